@@ -1,0 +1,89 @@
+import { z } from 'zod';
+import { command } from './command.ts';
+import type { Item } from './model.ts';
+import { address, envelope, key, nothing } from './terminal-commands.ts';
+
+export const settings = z.strictObject({
+  theme: z.enum(['day', 'sunlight', 'dark', 'night']),
+  gloves: z.boolean(),
+  textSize: z.enum(['normal', 'large', 'largest']),
+  quickReplies: z.array(z.string().min(1).max(200)).max(12),
+  notifications: z.boolean(),
+  closeToTray: z.boolean(),
+  startAtLogin: z.boolean(),
+  /** `tcp://host:port` for NMEA sentences, `gpsd://host:port`, or empty for none. */
+  positionReceiver: z.string().max(300),
+});
+export type Settings = z.infer<typeof settings>;
+
+/** A file that the user picked, dropped or pasted. The screen never names a path. */
+export interface Attachment {
+  handle: string;
+  name: string;
+  size: number;
+}
+
+export interface HostedSite {
+  /** Where terminals reach it. */
+  address: string;
+  users: { username: string; name: string }[];
+}
+
+const line = z.string().max(512);
+const enteredAccount = z.strictObject({
+  mcdataId: line,
+  service: line,
+  server: line,
+  identity: line,
+  username: line,
+  password: line,
+  groups: z.array(z.strictObject({ id: line, name: line })).max(200),
+  allowPlainTcp: z.boolean(),
+});
+export type EnteredAccount = z.infer<typeof enteredAccount>;
+
+export interface AppState {
+  stage: 'setup' | 'running';
+  /** A training terminal, which the screen must always mark. */
+  training: boolean;
+  host: 'electron' | 'browser';
+  version: string;
+  settings: Settings;
+  /** Why the stored account could not be opened. */
+  problem?: string;
+  /** What IT has filled in for every user of this machine. */
+  template?: Partial<EnteredAccount>;
+  site?: HostedSite;
+}
+
+/** What a user can do with the program around a terminal. A command that saves a file returns its path. */
+export const appCommands = {
+  appState: command(nothing).returns<AppState>(),
+  changeSettings: command(settings.partial()).done(),
+
+  importAccount: command(z.strictObject({ attachment: line })).done(),
+  enterAccount: command(enteredAccount).done(),
+  /** Starts a site on this machine, signed in as the first user. Groups name users by their place in `users`. */
+  hostSite: command(
+    z.strictObject({
+      name: line,
+      users: z.array(line).min(1).max(500),
+      groups: z.array(z.strictObject({ name: line, members: z.array(z.int().min(0)) })).max(100),
+    }),
+  ).done(),
+  saveAccountFile: command(z.strictObject({ username: line })).returns<string | null>(),
+  /** Starts a training site. The result holds the addresses of its other terminals under the browser host. */
+  startTraining: command(nothing).returns<string[]>(),
+  signOut: command(nothing).done(),
+
+  sendFile: command(
+    z.strictObject({ ...envelope, attachment: line, mandatory: z.boolean() }),
+  ).returns<Item>(),
+  /** Refuses an executable unless `confirmed`. */
+  openFile: command(z.strictObject({ key, confirmed: z.boolean().optional() })).done(),
+  showInFolder: command(z.strictObject({ key })).done(),
+  exportConversation: command(
+    z.strictObject({ conversation: address, format: z.enum(['csv', 'html']) }),
+  ).returns<string | null>(),
+  exportDiagnostics: command(nothing).returns<string | null>(),
+};

@@ -1,0 +1,215 @@
+/** What a user interface is told. Times are milliseconds since 1970; IDs are MCData IDs unless named otherwise. */
+
+export interface Address {
+  kind: 'user' | 'group';
+  id: string;
+}
+
+export interface Contact {
+  id: string;
+  name: string;
+}
+
+export interface EnhancedStatus {
+  id: number;
+  label: string;
+}
+
+export interface Group {
+  id: string;
+  name: string;
+  /** What the server confirmed. `joining` and `leaving` are asked for and not yet confirmed. */
+  affiliation: 'joined' | 'joining' | 'left' | 'leaving' | 'refused';
+  /** Absent when no group document lists them. */
+  members?: Contact[];
+  statuses: EnhancedStatus[];
+  /** Why nothing can be sent to it, when its document says so. */
+  barred?: 'disabled' | 'protected';
+}
+
+export interface Directory {
+  groups: Group[];
+  contacts: Contact[];
+}
+
+export interface Connection {
+  state: 'connecting' | 'ready' | 'offline' | 'login-needed' | 'refused' | 'signed-out';
+  /** Cause and remedy, unless ready. */
+  reason?: string;
+  server?: string;
+  /** True when signalling crosses a network without TLS. */
+  unencrypted: boolean;
+}
+
+export interface Position {
+  latitude: number;
+  longitude: number;
+  altitude?: number;
+  /** When the position was taken, if known. */
+  takenAt?: number;
+}
+
+export interface ShownPosition extends Position {
+  /** Absent near the poles. */
+  mgrs?: string;
+}
+
+export interface Failure {
+  /** A sentence that says what to do. */
+  reason: string;
+  /** The SIP or HTTP status, when the network gave one. */
+  status?: number;
+  /** The MCData warning code, when the network gave one. */
+  warning?: number;
+}
+
+export type ReceiptStatus = 'delivered' | 'read' | 'accepted' | 'rejected' | 'deferred' | 'downloaded';
+
+/** Recipients who have got at least this far: one who has read also counts as delivered. */
+export interface Tally extends Record<ReceiptStatus, number> {
+  /** Absent when the recipients are not known. */
+  total?: number;
+}
+
+export interface RollEntry extends Contact {
+  /** Absent while nothing has been heard from this recipient. */
+  status?: ReceiptStatus;
+  /** When each report arrived. */
+  times: Partial<Record<ReceiptStatus, number>>;
+  missing: boolean;
+}
+
+export interface Sending {
+  /** `sent` means only that the server has it. */
+  state: 'queued' | 'sent' | 'failed' | 'withdrawn';
+  /** Why it failed, or why it is still queued after a try. */
+  failure?: Failure;
+  tally: Tally;
+}
+
+export type FileState =
+  /** Incoming, and the user must accept, decline or defer. */
+  | 'offered'
+  | 'deferred'
+  | 'declined'
+  /** Not moving now; it starts or resumes by itself. */
+  | 'waiting'
+  | 'transferring'
+  /** Incoming: verified and in place. Outgoing: the server has all of it. */
+  | 'complete'
+  | 'cancelled'
+  | 'failed'
+  | 'expired';
+
+export interface FileInfo {
+  /** As the sender wrote it. Never a path. */
+  name: string;
+  size?: number;
+  mediaType: string;
+  mandatory: boolean;
+  state: FileState;
+  transferred: number;
+  failure?: Failure;
+  /** Where an incoming file is, once complete. */
+  path?: string;
+  /** Opening it would run it, so the user confirms first. */
+  executable: boolean;
+  /** `Bridge.previewUrl` can show it. */
+  previewable: boolean;
+  /** Whether `retry` can do anything. */
+  retryable: boolean;
+}
+
+export interface Quote {
+  /** Absent when this terminal does not hold the answered message. */
+  key?: number;
+  fromName?: string;
+  text: string;
+}
+
+/** One entry of a conversation. */
+export interface Item {
+  /** Local, and rising in the order stored: the only thing to sort by. */
+  key: number;
+  /** The MCData Message ID. */
+  id: string;
+  conversation: Address;
+  direction: 'in' | 'out';
+  /** Empty when the network did not name the sender. */
+  from: string;
+  fromName: string;
+  /** By the sender's clock. */
+  sentAt: number;
+  /** By this terminal's clock. */
+  storedAt: number;
+  unread: boolean;
+  text: string;
+  quote?: Quote;
+  position?: ShownPosition;
+  status?: EnhancedStatus;
+  file?: FileInfo;
+  alert?: 'raised' | 'cancelled';
+  /** Content that arrived and cannot be shown. */
+  unreadable?: 'protected' | 'binary';
+  /** Outgoing items only. */
+  sending?: Sending;
+}
+
+export interface Conversation {
+  address: Address;
+  name: string;
+  unread: number;
+  /** The key of the oldest unread item. */
+  firstUnread?: number;
+  last?: Item;
+  draft: string;
+}
+
+export interface Page {
+  /** Oldest first. */
+  items: Item[];
+  hasOlder: boolean;
+  hasNewer: boolean;
+}
+
+/** An emergency alert that is in force, or has ended and is not yet acknowledged. */
+export interface Alert {
+  /** The key of the item that raised it. */
+  key: number;
+  own: boolean;
+  from: Contact;
+  group: Contact;
+  raisedAt: number;
+  position?: ShownPosition;
+  /** `waiting`: the server does not have it yet. `active`: the server has it. */
+  state: 'waiting' | 'active' | 'refused' | 'cancelling' | 'cancelled';
+  failure?: Failure;
+  acknowledged: boolean;
+}
+
+/** A condition of the terminal itself that the user should know of. */
+export interface Notice {
+  kind: 'disk-full' | 'database-damaged';
+  text: string;
+}
+
+export interface TerminalStatus {
+  self: Contact;
+  connection: Connection;
+  /** Messages and files in the outbox. */
+  waiting: number;
+  /** Why they wait although the connection is ready. */
+  waitingReason?: string;
+  unread: number;
+  alerts: Alert[];
+  notices: Notice[];
+  /** Whether a group message can go to chosen members. */
+  canChooseMembers: boolean;
+}
+
+export interface DiagnosticStep {
+  name: string;
+  outcome: 'passed' | 'failed' | 'skipped';
+  detail: string;
+  ms: number;
+}

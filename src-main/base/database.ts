@@ -1,0 +1,151 @@
+import { existsSync, mkdirSync, renameSync } from 'node:fs';
+import { dirname } from 'node:path';
+import Sqlite from 'better-sqlite3';
+import { codeOf, ConfigError, UserError } from './errors.ts';
+
+export type Statement<Row> = Sqlite.Statement<unknown[], Row>;
+
+export class NewerDatabaseError extends ConfigError {
+  override name = 'NewerDatabaseError';
+
+  constructor(path: string, found: number, known: number) {
+    super(
+      `${path} was written by a newer release (format ${found}; this one reads up to ${known}). ` +
+        'Install the newer release. The file was not changed.',
+    );
+  }
+}
+
+export function isDamage(error: unknown): boolean {
+  const code = codeOf(error) ?? '';
+  return code.startsWith('SQLITE_CORRUPT') || code === 'SQLITE_NOTADB';
+}
+
+/** One SQLite file under numbered migrations: migration N takes format N - 1 to format N. */
+export class Database {
+  readonly #sqlite: Sqlite.Database;
+  readonly #statements = new Map<string, Sqlite.Statement>();
+  #afterCommit: (() => void)[] = [];
+
+  private constructor(sqlite: Sqlite.Database) {
+    this.#sqlite = sqlite;
+  }
+
+  /** Creates or migrates the file. Every commit is on disk when it returns. */
+  static open(path: string, migrations: readonly string[]): Database {
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    const sqlite = new Sqlite(path);
+    try {
+      const version = formatOf(sqlite, migrations);
+      sqlite.pragma('journal_mode = WAL');
+      sqlite.pragma('synchronous = FULL');
+      // On macOS a plain fsync leaves the data in the drive's cache.
+      sqlite.pragma('fullfsync = ON');
+      sqlite.pragma('foreign_keys = ON');
+      if (version < migrations.length) {
+        sqlite.transaction(() => {
+          for (const migration of migrations.slice(version)) sqlite.exec(migration);
+          sqlite.pragma(`user_version = ${migrations.length}`);
+        })();
+      }
+    } catch (error) {
+      sqlite.close();
+      throw error;
+    }
+    return new Database(sqlite);
+  }
+
+  /** Reads beside a running writer. */
+  static openReadOnly(path: string, migrations: readonly string[]): Database {
+    const sqlite = new Sqlite(path, { readonly: true, fileMustExist: true });
+    try {
+      if (formatOf(sqlite, migrations) < migrations.length) {
+        throw new UserError(`${path} is in an older format. Start the program on it once to update it.`);
+      }
+    } catch (error) {
+      sqlite.close();
+      throw error;
+    }
+    return new Database(sqlite);
+  }
+
+  /** The prepared form of `text`, kept for the next call. */
+  sql<Row = never>(text: string): Statement<Row> {
+    let statement = this.#statements.get(text);
+    if (!statement) {
+      statement = this.#sqlite.prepare(text);
+      this.#statements.set(text, statement);
+    }
+    return statement as Statement<Row>;
+  }
+
+  /** All of `work` is committed, or none. Inside another transaction it becomes part of that one. */
+  transaction<Result>(work: () => Result): Result {
+    if (this.#sqlite.inTransaction) return work();
+    let result: Result;
+    this.sql('BEGIN IMMEDIATE').run();
+    try {
+      result = work();
+      this.sql('COMMIT').run();
+    } catch (error) {
+      this.#rollBack();
+      throw error;
+    }
+    for (const run of this.#afterCommit.splice(0)) run();
+    return result;
+  }
+
+  /**
+   * A transaction that does not wait for the disk. It survives a kill, but a power cut before the next
+   * durable commit may undo it: use it only for what is safe to do again.
+   */
+  relaxedTransaction<Result>(work: () => Result): Result {
+    if (this.#sqlite.inTransaction) return work();
+    this.#sqlite.exec('PRAGMA synchronous = NORMAL');
+    let result: Result;
+    let waiting: (() => void)[] = [];
+    try {
+      // What runs after the commit may start durable transactions, so it waits for the setting to return.
+      result = this.transaction(() => {
+        const value = work();
+        waiting = this.#afterCommit.splice(0);
+        return value;
+      });
+    } finally {
+      this.#sqlite.exec('PRAGMA synchronous = FULL');
+    }
+    for (const run of waiting) run();
+    return result;
+  }
+
+  /** Runs once the open transaction has committed, never if it rolls back, and at once outside one. */
+  afterCommit(run: () => void): void {
+    if (this.#sqlite.inTransaction) this.#afterCommit.push(run);
+    else run();
+  }
+
+  close(): void {
+    this.#sqlite.close();
+  }
+
+  #rollBack(): void {
+    this.#afterCommit = [];
+    // A full disk has already rolled the transaction back.
+    if (this.#sqlite.inTransaction) this.sql('ROLLBACK').run();
+  }
+}
+
+function formatOf(sqlite: Sqlite.Database, migrations: readonly string[]): number {
+  const version = sqlite.pragma('user_version', { simple: true }) as number;
+  if (version > migrations.length) throw new NewerDatabaseError(sqlite.name, version, migrations.length);
+  return version;
+}
+
+/** Moves a damaged database and its journal out of the way, and returns where it now is. */
+export function setAside(path: string, now: number): string {
+  const aside = `${path}.damaged-${new Date(now).toISOString().replaceAll(':', '-')}`;
+  for (const suffix of ['-wal', '-shm', '']) {
+    if (existsSync(path + suffix)) renameSync(path + suffix, aside + suffix);
+  }
+  return aside;
+}
