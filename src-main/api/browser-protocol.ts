@@ -1,0 +1,25 @@
+import type { AppEvent, CommandName, Reply } from './bridge.ts';
+
+/**
+ * How a page reaches the browser host. The page is served from `http://127.0.0.1:PORT/SECRET/`, and every
+ * path here is relative to that, so each request carries the secret of this launch. A cookie would not do:
+ * browsers send it to every port of the same host.
+ */
+
+/** A WebSocket of JSON text frames: `PageFrame` one way, `HostFrame` the other. */
+export const BRIDGE_PATH = 'bridge';
+
+/** POST the file itself as the body, with its name as `?name=`. The answer is a `Reply<Attachment>`. */
+export const ATTACHMENTS_PATH = 'attachments';
+
+/** GET with an item's key appended. */
+export const PREVIEWS_PATH = 'previews/';
+
+export interface PageFrame {
+  /** Chosen by the page, and repeated in the reply. Replies can overtake each other. */
+  id: number;
+  name: CommandName;
+  input: unknown;
+}
+
+export type HostFrame = { id: number; reply: Reply<unknown> } | { event: AppEvent };

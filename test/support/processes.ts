@@ -1,0 +1,114 @@
+import { spawn } from 'node:child_process';
+import { EventEmitter, once } from 'node:events';
+import { createServer } from 'node:net';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+
+export const projectRoot = fileURLToPath(new URL('../..', import.meta.url));
+
+const FROM_SOURCE = [
+  process.execPath,
+  fileURLToPath(new URL('../../src-main/hosts/cli/main.ts', import.meta.url)),
+];
+
+/** A real `mcdata` process, and the events that it has printed under `--json`. */
+export class McdataProcess {
+  events = [];
+  stdout = '';
+  stderr = '';
+  /** The exit code, or the name of the signal that killed it. Undefined while it runs. */
+  code;
+  exited;
+  child;
+  #unclaimed = [];
+  #news = new EventEmitter().setMaxListeners(0);
+
+  constructor(args, { command = FROM_SOURCE, env = {}, cwd = undefined } = {}) {
+    const [program, ...leading] = command;
+    this.child = spawn(program, [...leading, ...args], { cwd, env: { ...process.env, ...env } });
+    this.child.stderr.setEncoding('utf8').on('data', (text) => (this.stderr += text));
+    // A process that has been killed takes no more input, which is no fault of the test's.
+    this.child.stdin.on('error', () => {});
+    createInterface({ input: this.child.stdout }).on('line', (line) => {
+      this.stdout += `${line}\n`;
+      if (!args.includes('--json')) return this.#news.emit('news');
+      const event = JSON.parse(line);
+      this.events.push(event);
+      this.#unclaimed.push(event);
+      this.#news.emit('news');
+    });
+    this.exited = once(this.child, 'close').then(([code, signal]) => {
+      this.code = code ?? signal;
+      this.#news.emit('news');
+      return this.code;
+    });
+  }
+
+  /** The oldest such event that no earlier call has returned. Rejects if the process ends without one. */
+  next(name, matches = (event) => Boolean(event)) {
+    return this.#until(`a "${name}" event`, () => {
+      const index = this.#unclaimed.findIndex((event) => event.event === name && matches(event));
+      return index < 0 ? undefined : this.#unclaimed.splice(index, 1)[0];
+    });
+  }
+
+  /** The first match of `pattern` in standard output. */
+  printed(pattern) {
+    return this.#until(pattern, () => pattern.exec(this.stdout));
+  }
+
+  /** One command for `listen --stdin`. */
+  write(command) {
+    this.child.stdin.write(`${JSON.stringify(command)}\n`);
+  }
+
+  stop(signal = 'SIGTERM') {
+    this.child.kill(signal);
+    return this.exited;
+  }
+
+  async #until(wanted, find) {
+    for (;;) {
+      const found = find();
+      if (found) return found;
+      if (this.code !== undefined) {
+        throw new Error(
+          `mcdata ended with ${this.code} before printing ${wanted}\n${this.stdout}${this.stderr}`,
+        );
+      }
+      await once(this.#news, 'news');
+    }
+  }
+}
+
+/** Starts `mcdata`. The caller stops it. */
+export function spawnMcdata(args, options = undefined) {
+  return new McdataProcess(args, options);
+}
+
+/** Starts `mcdata`, and kills it when the running test ends. */
+export function startMcdata(args, options = undefined) {
+  const started = spawnMcdata(args, options);
+  onTestFinished(async ({ task }) => {
+    await started.stop('SIGKILL');
+    if (task.result?.state === 'fail') console.error(`mcdata ${args.join(' ')}\n${started.stderr}`);
+  });
+  return started;
+}
+
+/** Runs `mcdata` to its end. */
+export async function runMcdata(args, options = undefined) {
+  const started = startMcdata(args, options);
+  await started.exited;
+  return started;
+}
+
+/** A loopback port that nothing listens on now. */
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
