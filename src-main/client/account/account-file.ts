@@ -1,0 +1,109 @@
+import { z } from 'zod';
+import { parseSocketAddress } from '../../base/socket-address.ts';
+
+const MIB = 1024 * 1024;
+const SCOPES = [
+  'openid',
+  '3gpp:mc:data_service',
+  '3gpp:mc:data_config_management_service',
+  '3gpp:mc:data_group_management_service',
+];
+
+function isSocketAddress(text: string): boolean {
+  try {
+    return parseSocketAddress(text).port > 0;
+  } catch {
+    return false;
+  }
+}
+
+function isWebAddress(text: string): boolean {
+  const url = URL.parse(text);
+  return url !== null && /^https?:$/.test(url.protocol) && url.username === '' && url.password === '';
+}
+
+const text = z.string().trim().min(1);
+const uri = text.regex(/^(sips?|tel):[^\s<>"]{1,500}$/i, 'must be a URI such as sip:name@example.org');
+const server = text.refine(
+  isSocketAddress,
+  'must be tcp, tls, ws or wss, then host and port, as in tls://example.org:5061',
+);
+const webAddress = text.refine(isWebAddress, 'must be a web address such as https://example.org/path');
+const bytes = z.int().positive();
+const milliseconds = z.int().positive();
+
+const sip = z.strictObject({
+  server: z
+    .union([server, z.array(server).min(1)])
+    .transform((servers) => (typeof servers === 'string' ? [servers] : servers)),
+  identity: uri,
+  username: text.optional(),
+  password: z.string().optional(),
+  allowPlainTcp: z.boolean().default(false),
+});
+
+const identityServer = z.strictObject({
+  issuer: webAddress,
+  clientId: text,
+  clientSecret: text.optional(),
+  authorizationEndpoint: webAddress.optional(),
+  tokenEndpoint: webAddress.optional(),
+  redirectPort: z.int().min(0).max(65535).default(0),
+  redirectPath: text.regex(/^\/(?!\/)[\w./~-]*$/, 'must be a path such as /callback').default('/callback'),
+  scopes: z.array(text).min(1).default(SCOPES),
+});
+export type IdentityServerSettings = z.output<typeof identityServer>;
+
+const configuration = z.strictObject({
+  initial: webAddress.optional(),
+  xcapRoot: webAddress.optional(),
+  groupXcapRoot: webAddress.optional(),
+  profileIndex: z.int().min(0).max(255).default(1),
+  cmsPsi: uri.optional(),
+  gmsPsi: uri.optional(),
+});
+
+const files = z.strictObject({
+  transport: z.enum(['msrp', 'http']).default('msrp'),
+  downloadFolder: text.optional(),
+  maxFileBytes: bytes.default(8192 * MIB),
+  quotaBytes: bytes.optional(),
+  keepFreeBytes: z
+    .int()
+    .min(0)
+    .default(256 * MIB),
+  contentServer: webAddress.optional(),
+  uploadUrl: webAddress.optional(),
+});
+
+const timers = z.strictObject({
+  tdu1Ms: milliseconds.default(120),
+  tdu2Ms: milliseconds.default(60_000),
+  silentLinkMs: milliseconds.default(15_000),
+  connectTimeoutMs: milliseconds.default(10_000),
+  longestReconnectMs: milliseconds.default(1500),
+  affiliationWaitMs: milliseconds.default(3000),
+  configurationPollMs: milliseconds.default(300_000),
+});
+
+/** The account file, key by key. */
+export const accountFile = z.strictObject({
+  mcdataId: uri,
+  name: text.optional(),
+  service: uri.optional(),
+  clientId: text.regex(/^urn:[\w.:%-]{1,200}$/i, 'must be a URN, such as urn:uuid: and a UUID').optional(),
+  sip,
+  tls: z.strictObject({ ca: text.optional(), cert: text.optional(), key: text.optional() }).default({}),
+  groups: z.array(z.strictObject({ id: uri, name: text.optional() })).default([]),
+  identityServer: identityServer.optional(),
+  configuration: configuration.prefault({}),
+  files: files.prefault({}),
+  applicationIds: z.array(z.union([z.int().min(0).max(255), text])).default([]),
+  serverHonoursMemberLists: z.boolean().default(false),
+  enhancedStatusCoding: z.enum(['number', 'digits']).default('number'),
+  maxSignallingPayloadBytes: z.int().min(0).optional(),
+  positionReceiver: text
+    .regex(/^(tcp|gpsd):\/\/\S+$/, 'must be tcp://host:port or gpsd://host:port')
+    .optional(),
+  timers: timers.prefault({}),
+});

@@ -1,0 +1,96 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { dirname, resolve } from 'node:path';
+import type { z } from 'zod';
+import { ConfigError } from '../../base/errors.ts';
+import { isLoopback, isSecure, parseSocketAddress, type SocketAddress } from '../../base/socket-address.ts';
+import type { Trust } from '../../base/tls.ts';
+import { checkSettings, readSettingsFile, readTypedFile } from '../../base/typed-file.ts';
+import { decodeTypedText } from '../../base/typed-file-text.ts';
+import { accountFile } from './account-file.ts';
+
+/** Paths are absolute and `tls` holds PEM text, so an Account written as JSON is a whole account file. */
+export type Account = z.output<typeof accountFile>;
+
+type Report = (path: string[], message: string) => void;
+
+const PEM = '-----BEGIN ';
+const DER_SEQUENCE = 0x30;
+const NEEDS_CONSENT = 'which anyone on the network can read. Use TLS, or set sip.allowPlainTcp to true';
+
+export function loadAccount(path: string): Account {
+  return readSettingsFile(path, accountIn(dirname(resolve(path))));
+}
+
+/** `baseDir` is where relative paths start. */
+export function parseAccount(object: unknown, baseDir: string): Account {
+  return checkSettings(object, 'Account', accountIn(baseDir));
+}
+
+/** Whether traffic to this address crosses a network without TLS. */
+export function isExposed(address: SocketAddress | URL): boolean {
+  return address instanceof URL
+    ? address.protocol !== 'https:' && !isLoopback(address.hostname)
+    : !isSecure(address.transport) && !isLoopback(address.host);
+}
+
+function accountIn(baseDir: string): z.ZodType<Account> {
+  return accountFile.transform((account, context) => {
+    const report: Report = (path, message) => context.addIssue({ code: 'custom', path, message });
+    if (account.service === undefined && account.configuration.initial === undefined) {
+      report(['service'], 'is missing. Add it');
+    }
+    if (!account.sip.allowPlainTcp) checkEncryption(account, report);
+    const { downloadFolder } = account.files;
+    return {
+      ...account,
+      tls: readTrust(account.tls, baseDir, report),
+      files: { ...account.files, downloadFolder: downloadFolder && resolve(baseDir, downloadFolder) },
+    };
+  });
+}
+
+function checkEncryption({ sip, identityServer, configuration, files }: Account, report: Report): void {
+  if (sip.server.some((server) => isExposed(parseSocketAddress(server)))) {
+    report(['sip', 'server'], `is not encrypted, and carries messages ${NEEDS_CONSENT}`);
+  }
+  for (const [section, settings] of Object.entries({ identityServer, configuration, files })) {
+    for (const [key, value] of Object.entries(settings ?? {})) {
+      const url = typeof value === 'string' ? URL.parse(value) : null;
+      if (url?.protocol === 'http:' && isExposed(url)) {
+        report([section, key], `is plain HTTP, ${NEEDS_CONSENT}`);
+      }
+    }
+  }
+}
+
+function readTrust(tls: Trust, baseDir: string, report: Report): Trust {
+  function read(name: keyof Trust, check: (pem: string) => unknown, kind: string): string | undefined {
+    const value = tls[name];
+    if (value === undefined) return undefined;
+    try {
+      const pem = value.includes(PEM) ? value : readPem(resolve(baseDir, value));
+      check(pem);
+      return pem;
+    } catch (error) {
+      const unread = error instanceof ConfigError;
+      report(['tls', name], unread ? error.message : `must be ${kind} in PEM form, or the path of one`);
+      return undefined;
+    }
+  }
+  const ca = read('ca', (pem) => new X509Certificate(pem), 'a certificate');
+  const cert = read('cert', (pem) => new X509Certificate(pem), 'a certificate');
+  const key = read('key', createPrivateKey, 'a private key without a passphrase');
+  if ((tls.cert === undefined) !== (tls.key === undefined)) {
+    report(['tls'], 'needs cert and key together. Add the one that is missing');
+  } else if (cert && key && !new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
+    report(['tls', 'key'], 'is not the key of tls.cert. Use the pair that was issued together');
+  }
+  return { ca, cert, key };
+}
+
+/** Windows exports certificates as DER unless told otherwise. */
+function readPem(path: string): string {
+  const bytes = readTypedFile(path);
+  const isDer = bytes[0] === DER_SEQUENCE && !bytes.includes(PEM);
+  return (isDer ? new X509Certificate(bytes).toString() : decodeTypedText(bytes, path)).trim();
+}
