@@ -1,0 +1,149 @@
+import type { Body } from '../body.ts';
+import { parseDecimal } from '../values.ts';
+import { WireError } from '../wire-error.ts';
+import { MAX_XML_DOCUMENT_BYTES, readXml, type XmlElement } from '../xml-reader.ts';
+import { element, optional, xmlBody, type Markup } from '../xml-writer.ts';
+import { combineRight, COMMON_POLICY_NAMESPACE } from './schema-values.ts';
+
+const ROOT = 'mcdata-user-profile';
+const NAMESPACE = 'urn:3gpp:ns:mcdata:user-profile:1.0';
+
+export interface Entry {
+  id: string;
+  name?: string;
+}
+
+/** A user's groups, contacts and rights (TS 24.484 10.3). What the document does not state is undefined. */
+export interface UserProfile {
+  user: Entry;
+  index: number;
+  enabled?: boolean;
+  organization?: string;
+  /** The permitted one-to-one targets. */
+  contacts: Entry[];
+  groups: Entry[];
+  /** The groups that the server affiliates the user to by itself. */
+  implicitAffiliations: string[];
+  maxAffiliations?: number;
+  maxOneToOneBytes?: number;
+  /** The group that alerts go to. Absent when it is the selected one. */
+  alertGroup?: string;
+  contentServer?: string;
+  mayTransmit?: boolean;
+  mayAlert?: boolean;
+  mayCancelAlert?: boolean;
+  mayCancelAnyAlert?: boolean;
+}
+
+export function readUserProfile(bytes: Buffer): UserProfile {
+  const root = readXml(bytes, ROOT, MAX_XML_DOCUMENT_BYTES);
+  const entries = (...path: string[]): Entry[] => root.all(...path).flatMap(readEntry);
+  const [user] = entries('Common', 'MCDataUserID');
+  const id = user?.id ?? root.attribute('XUI-URI');
+  if (id === undefined) throw new WireError('malformed', 'The user profile names no user');
+  const alertEntry = root.first('Common', 'GroupEmergencyAlert', 'entry');
+  const alertsSelectedGroup = alertEntry?.attribute('entry-info') === 'UseCurrentlySelectedGroup';
+
+  return {
+    user: { id, name: user?.name ?? root.text('Common', 'UserAlias', 'alias-entry') },
+    index: parseDecimal(root.attribute('user-profile-index')) ?? 1,
+    enabled: root.boolean('Status'),
+    organization: root.text('Common', 'MissionCriticalOrganization'),
+    contacts: entries('Common', 'One-to-One-Communication', 'One-to-One-CommunicationListEntry', 'MCData-ID'),
+    groups: entries('OnNetwork', 'MCDataGroupInfo', 'MCData-Group-ID'),
+    implicitAffiliations: entries('OnNetwork', 'ImplicitAffiliations', 'entry').map((group) => group.id),
+    maxAffiliations: root.limit('OnNetwork', 'MaxAffiliationsN2'),
+    maxOneToOneBytes: root.limit('Common', 'TxRxControl', 'MaxData1To1'),
+    alertGroup: alertsSelectedGroup ? undefined : alertEntry?.text('uri-entry'),
+    contentServer: root.text('OnNetwork', 'anyExt', 'MCDataContentServerURI'),
+    mayTransmit: readRight(root, 'allow-transmit-data'),
+    mayAlert: readRight(root, 'allow-activate-emergency-alert'),
+    mayCancelAlert: readRight(root, 'allow-cancel-emergency-alert'),
+    mayCancelAnyAlert: readRight(root, 'allow-cancel-emergency-alert-any-user'),
+  };
+}
+
+function readEntry(entry: XmlElement): Entry[] {
+  const id = entry.text('uri-entry');
+  return id === undefined ? [] : [{ id, name: entry.text('display-name') }];
+}
+
+/** MCPTT has rights of the same names, which a profile may carry too. */
+function readRight(root: XmlElement, name: string): boolean | undefined {
+  const stated = root
+    .all('ruleset', 'rule', 'actions', name)
+    .filter(({ namespace }) => namespace === root.namespace);
+  return combineRight(stated.map((right) => right.boolean()));
+}
+
+export function writeUserProfile(profile: UserProfile): Body {
+  const attributes = {
+    xmlns: NAMESPACE,
+    'xmlns:cp': COMMON_POLICY_NAMESPACE,
+    'XUI-URI': profile.user.id,
+    'user-profile-index': profile.index,
+  };
+  const actions = element('cp:actions', {}, [
+    optional('allow-transmit-data', profile.mayTransmit),
+    optional('allow-activate-emergency-alert', profile.mayAlert),
+    optional('allow-cancel-emergency-alert', profile.mayCancelAlert),
+    optional('allow-cancel-emergency-alert-any-user', profile.mayCancelAnyAlert),
+  ]);
+  const root = element(ROOT, attributes, [
+    optional('Status', profile.enabled),
+    writeCommon(profile),
+    writeOnNetwork(profile),
+    element('cp:ruleset', {}, [element('cp:rule', { id: 'rights' }, [actions])]),
+  ]);
+  return xmlBody('application/vnd.3gpp.mcdata-user-profile+xml', root);
+}
+
+function writeCommon({ user, organization, maxOneToOneBytes, alertGroup, contacts }: UserProfile): Markup {
+  const children = [writeEntry('MCDataUserID', user), optional('MissionCriticalOrganization', organization)];
+  if (maxOneToOneBytes) {
+    // The schema demands a time limit beside the size. A day limits nothing.
+    const limits = [element('MaxData1To1', {}, maxOneToOneBytes), element('MaxTime1To1', {}, 'P1D')];
+    children.push(element('TxRxControl', {}, [...limits, element('TxReleaseList')]));
+  }
+  if (alertGroup !== undefined) {
+    const entry = element('entry', { 'entry-info': 'DedicatedGroup' }, [
+      element('uri-entry', {}, alertGroup),
+    ]);
+    children.push(element('GroupEmergencyAlert', {}, [entry]));
+  }
+  const targets = contacts.map((contact, index) =>
+    element('One-to-One-CommunicationListEntry', { index }, [writeEntry('MCData-ID', contact)]),
+  );
+  return element('Common', { index: 0 }, [...children, optional('One-to-One-Communication', targets)]);
+}
+
+function writeOnNetwork({
+  groups,
+  maxAffiliations,
+  implicitAffiliations,
+  contentServer,
+}: UserProfile): Markup {
+  // Required of every group. Blank, they leave the client with the servers of its initial configuration.
+  const servers = ['GMS-App-Serv-Id', 'IdMS-Token-Endpoint', 'GroupKMSURI'].map((name) =>
+    writeEntry(name, { id: '' }),
+  );
+  return element('OnNetwork', { index: 0 }, [
+    ...groups.map((group) =>
+      element('MCDataGroupInfo', {}, [
+        writeEntry('MCData-Group-ID', group),
+        ...servers,
+        element('RelativePresentationPriority', {}, 0),
+      ]),
+    ),
+    optional('MaxAffiliationsN2', maxAffiliations),
+    optional(
+      'ImplicitAffiliations',
+      implicitAffiliations.map((id) => writeEntry('entry', { id })),
+    ),
+    optional('anyExt', [optional('MCDataContentServerURI', contentServer)]),
+  ]);
+}
+
+function writeEntry(elementName: string, { id, name }: Entry): Markup {
+  return element(elementName, {}, [element('uri-entry', {}, id), optional('display-name', name)]);
+}

@@ -1,0 +1,45 @@
+import { MEDIA_TYPE } from './body.ts';
+import { parameterOf, quote } from './header-syntax.ts';
+import { writeInfo, type McdataInfo } from './mcdata-info.ts';
+import { partHead } from './multipart.ts';
+import { percentDecode } from './values.ts';
+import { WireError } from './wire-error.ts';
+
+export interface Upload {
+  info: McdataInfo;
+  name: string;
+  size: number;
+  /** Long and random, since the file is streamed and cannot be searched for it first. */
+  boundary: string;
+}
+
+export interface UploadEnvelope {
+  contentType: string;
+  head: Buffer;
+  tail: Buffer;
+}
+
+/** What goes before and after a file's octets in the POST to a content server (TS 24.282 10.2.2). */
+export function uploadEnvelope({ info, name, size, boundary }: Upload): UploadEnvelope {
+  if (!/^[\w.-]{1,70}$/.test(boundary))
+    throw new WireError('unwritable', 'The boundary is not a short token');
+  const infoPart = writeInfo(info);
+  const disposition = `attachment; filename=${quote(name)}`;
+  return {
+    contentType: `${MEDIA_TYPE.multipart};boundary=${boundary}`,
+    head: Buffer.concat([
+      partHead(boundary, infoPart),
+      infoPart.bytes,
+      Buffer.from('\r\n'),
+      partHead(boundary, { contentType: MEDIA_TYPE.octets, disposition, length: size }),
+    ]),
+    tail: Buffer.from(`\r\n--${boundary}--\r\n`),
+  };
+}
+
+/** The file name in a Content-Disposition (RFC 6266). It is a stranger's text, never a path. */
+export function fileNameOf(disposition: string | undefined): string | undefined {
+  if (disposition === undefined) return undefined;
+  const extended = /^utf-8'[^']*'(.+)/i.exec(parameterOf(disposition, 'filename*') ?? '')?.[1];
+  return extended === undefined ? parameterOf(disposition, 'filename') : percentDecode(extended);
+}
