@@ -1,0 +1,79 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { isDiskFull } from '../../base/errors.ts';
+import { parseDecimal } from '../../wire/values.ts';
+import { Refusal } from '../http/refusal.ts';
+import type { Site } from '../site/site.ts';
+import { noRoom, type MediaStorage } from './media-storage.ts';
+import { openUploadBody } from './upload-body.ts';
+import { uploadLimit } from './upload-rights.ts';
+
+// TS 24.282 has no way to resume an upload, so two headers are added that other implementations ignore.
+// `Upload-Key` is the sender's name for the upload. HEAD with it tells the `Upload-Offset` reached, and a
+// POST with both holds the file from that offset on.
+
+/** POST of a file (TS 24.282 10.2.2.2). */
+export async function serveUpload(
+  request: IncomingMessage,
+  response: ServerResponse,
+  storage: MediaStorage,
+  site: Site,
+  owner: string,
+): Promise<void> {
+  const key = uploadKeyOf(request);
+  const offset = parseDecimal(String(request.headers['upload-offset'] ?? 0));
+  if (offset === undefined) throw new Refusal(400, 'Upload-Offset must be a number.');
+  const { info, length, octets } = await openUploadBody(request);
+  const limit = uploadLimit(site, owner, info);
+
+  // Without a length of its own, the file is no longer than the request.
+  const most = length ?? parseDecimal(request.headers['content-length']);
+  if (most === undefined || (length === undefined && key !== undefined)) {
+    throw new Refusal(411, 'Give the file part a Content-Length.');
+  }
+  if (offset + (length ?? 0) > limit) throw tooLarge(limit);
+
+  const size = Math.min(offset + most, limit);
+  const upload = {
+    owner,
+    key,
+    offset,
+    size,
+    octets: upTo(limit, octets),
+    interrupt: () => request.destroy(),
+  };
+  const file = await storage.receive(upload).catch((error: unknown) => {
+    throw isDiskFull(error) ? noRoom() : error;
+  });
+  response.writeHead(201, { Location: storage.urlOf(file), 'Content-Length': 0 }).end();
+}
+
+/** HEAD of the upload URL: where to resume. */
+export async function serveUploadProgress(
+  request: IncomingMessage,
+  response: ServerResponse,
+  storage: MediaStorage,
+  owner: string,
+): Promise<void> {
+  const key = uploadKeyOf(request);
+  const file = key === undefined ? undefined : await storage.progress(owner, key);
+  if (file?.whole) response.setHeader('Location', storage.urlOf(file));
+  response.writeHead(204, { 'Upload-Offset': file?.received ?? 0 }).end();
+}
+
+function uploadKeyOf(request: IncomingMessage): string | undefined {
+  const key = request.headers['upload-key'];
+  if (key === undefined || (typeof key === 'string' && /^[\w-]{16,64}$/.test(key))) return key;
+  throw new Refusal(400, 'Upload-Key must be 16 to 64 letters, digits, dashes or underscores.');
+}
+
+async function* upTo(limit: number, octets: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let size = 0;
+  for await (const chunk of octets) {
+    if ((size += chunk.length) > limit) throw tooLarge(limit);
+    yield chunk;
+  }
+}
+
+function tooLarge(limit: number): Refusal {
+  return new Refusal(413, `The file is above the limit of ${limit} bytes. Send a smaller one.`);
+}

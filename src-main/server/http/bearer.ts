@@ -1,0 +1,35 @@
+import type { IncomingMessage } from 'node:http';
+import type { Site } from '../site/site.ts';
+import { TokenError } from '../tokens/token-error.ts';
+import type { Scope, Tokens } from '../tokens/tokens.ts';
+import { Refusal } from './refusal.ts';
+
+/** The MCData ID behind a request's bearer token, or the refusal that RFC 6750 3.1 prescribes. */
+export async function authenticate(
+  request: IncomingMessage,
+  scope: Scope,
+  tokens: Tokens,
+  site: Site,
+): Promise<string> {
+  const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
+  if (token === undefined) throw new Refusal(401, 'Sign in first.', { 'WWW-Authenticate': 'Bearer' });
+  let mcdataId: string;
+  try {
+    ({ mcdataId } = await tokens.verify(token, scope));
+  } catch (error) {
+    throw error instanceof TokenError ? refusalFor(error) : error;
+  }
+  if (site.user(mcdataId)?.disabled) throw new Refusal(403, 'This account is disabled.');
+  return mcdataId;
+}
+
+function refusalFor({ code, message }: TokenError): Refusal {
+  switch (code) {
+    case 'invalid':
+      return new Refusal(401, message, { 'WWW-Authenticate': 'Bearer error="invalid_token"' });
+    case 'scope':
+      return new Refusal(403, message, { 'WWW-Authenticate': 'Bearer error="insufficient_scope"' });
+    case 'unavailable':
+      return new Refusal(503, message, { 'Retry-After': 5 });
+  }
+}

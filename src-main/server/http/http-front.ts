@@ -1,0 +1,151 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { BlockList, isIPv6 } from 'node:net';
+import type { Environment } from '../../base/environment.ts';
+import { isLoopback, plainHost, type SocketAddress } from '../../base/socket-address.ts';
+import type { IncomingRequest } from '../../sip/types.ts';
+import { serveDownload } from '../content/download.ts';
+import { MediaStorage } from '../content/media-storage.ts';
+import { serveUpload, serveUploadProgress } from '../content/upload.ts';
+import type { Site } from '../site/site.ts';
+import { SCOPES, type Tokens } from '../tokens/tokens.ts';
+import { authenticate } from './bearer.ts';
+import { HttpListener, sendText } from './listener.ts';
+import { formatMetrics, METRICS_TYPE, processMetrics, type Metric } from './metrics.ts';
+import { CONTENT_PATH, publicUrlOf, webOrigin, XCAP_PATH } from './public-url.ts';
+import { allowMethods, Refusal } from './refusal.ts';
+import { XcapDiffNotifier } from './xcap-diff.ts';
+import { Xcap } from './xcap.ts';
+
+export interface HttpFrontOptions {
+  site: () => Site;
+  dataDir: string;
+  env: Environment;
+  tokens: Tokens;
+  metrics: () => Metric[];
+  /** What is wrong with the server, if anything. */
+  health?: () => string | undefined;
+}
+
+/** Resolves with nothing for a site that has no HTTP listener. */
+export async function startHttpFront(options: HttpFrontOptions): Promise<HttpFront | undefined> {
+  const address = options.site().listen.http;
+  if (!address) return undefined;
+  const front = new HttpFront(address, options);
+  try {
+    await front.listen();
+  } catch (error) {
+    await front.storage.close();
+    throw error;
+  }
+  return front;
+}
+
+/** All that the server offers over HTTP: files, configuration documents, health and metrics. */
+export class HttpFront {
+  readonly storage: MediaStorage;
+  readonly #options: HttpFrontOptions;
+  readonly #listener: HttpListener;
+  readonly #xcap: Xcap;
+  readonly #xcapDiff: XcapDiffNotifier;
+  #bound: SocketAddress;
+
+  constructor(address: SocketAddress, options: HttpFrontOptions) {
+    const { site, dataDir, env, tokens } = options;
+    this.#options = options;
+    this.#bound = address;
+    this.#listener = new HttpListener(address, site, env, (request, response) =>
+      this.#route(request, response),
+    );
+    this.#xcap = new Xcap(site, tokens, () => this.url);
+    this.#xcapDiff = new XcapDiffNotifier(this.#xcap, () => `${this.url}${XCAP_PATH}/`);
+    this.storage = new MediaStorage({ site, dataDir, env, url: () => this.url + CONTENT_PATH });
+  }
+
+  /** As bound, with the real port. */
+  get address(): string {
+    return webOrigin(this.#bound);
+  }
+
+  /** As terminals reach it. */
+  get url(): string {
+    return publicUrlOf(this.#options.site(), this.#bound);
+  }
+
+  async listen(): Promise<void> {
+    this.#bound = await this.#listener.listen(this.#bound);
+  }
+
+  /** Answers a SUBSCRIBE to `xcap-diff` from a user who has been authenticated. */
+  acceptXcapDiff(request: IncomingRequest, mcdataId: string): void {
+    this.#xcapDiff.accept(request, mcdataId);
+  }
+
+  /** Call once `site()` gives a changed site. */
+  reload(): void {
+    this.#listener.reload();
+    this.#xcapDiff.siteChanged();
+  }
+
+  async close(): Promise<void> {
+    await this.#listener.close();
+    await this.storage.close();
+  }
+
+  #route(request: IncomingMessage, response: ServerResponse): Promise<void> | void {
+    const [path = ''] = (request.url ?? '').split('?');
+    if (path.startsWith(`${XCAP_PATH}/`))
+      return this.#xcap.serve(request, response, path.slice(XCAP_PATH.length));
+    if (path.startsWith(`${CONTENT_PATH}/`))
+      return this.#download(request, response, path.slice(CONTENT_PATH.length + 1));
+    if (path === CONTENT_PATH) return this.#upload(request, response);
+    if (path === '/health') return this.#health(request, response);
+    if (path === '/metrics') return this.#metrics(request, response);
+    throw new Refusal(404, 'Nothing is served at that path.');
+  }
+
+  async #upload(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    allowMethods(request, 'POST', 'HEAD');
+    const { site, tokens } = this.#options;
+    const user = await authenticate(request, SCOPES.service, tokens, site());
+    if (request.method === 'HEAD') await serveUploadProgress(request, response, this.storage, user);
+    else await serveUpload(request, response, this.storage, site(), user);
+  }
+
+  async #download(request: IncomingMessage, response: ServerResponse, id: string): Promise<void> {
+    allowMethods(request, 'GET', 'HEAD');
+    const { site, tokens } = this.#options;
+    const user = await authenticate(request, SCOPES.service, tokens, site());
+    await serveDownload(request, response, this.storage, user, id);
+  }
+
+  #health(request: IncomingMessage, response: ServerResponse): void {
+    allowMethods(request, 'GET', 'HEAD');
+    const problem = this.#options.health?.();
+    sendText(response, problem === undefined ? 200 : 503, `${problem ?? 'ok'}\n`);
+  }
+
+  #metrics(request: IncomingMessage, response: ServerResponse): void {
+    allowMethods(request, 'GET', 'HEAD');
+    if (!mayReadMetrics(plainHost(request.socket.remoteAddress ?? ''), this.#options.site())) {
+      throw new Refusal(403, 'Metrics are for this machine and the addresses in http.metricsFrom.');
+    }
+    const { files, bytes } = this.storage.usage();
+    const { answers, connections } = this.#listener;
+    const text = formatMetrics([
+      ...this.#options.metrics(),
+      { name: 'mcdata_http_responses_total', help: 'HTTP responses.', type: 'counter', value: answers },
+      { name: 'mcdata_http_connections', help: 'Open HTTP connections.', type: 'gauge', value: connections },
+      { name: 'mcdata_content_files', help: 'Uploaded files, whole or not.', type: 'gauge', value: files },
+      { name: 'mcdata_content_bytes', help: 'Room taken by uploaded files.', type: 'gauge', value: bytes },
+      ...processMetrics(),
+    ]);
+    sendText(response, 200, text, { 'Content-Type': METRICS_TYPE });
+  }
+}
+
+export function mayReadMetrics(address: string, site: Site): boolean {
+  const familyOf = (host: string): 'ipv4' | 'ipv6' => (isIPv6(host) ? 'ipv6' : 'ipv4');
+  const allowed = new BlockList();
+  for (const host of site.http.metricsFrom) allowed.addAddress(host, familyOf(host));
+  return isLoopback(address) || allowed.check(address, familyOf(address));
+}

@@ -1,0 +1,19 @@
+import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+
+/** An HTTP answer other than success. Its message is one sentence, fit to show to the user. */
+export class Refusal extends Error {
+  override name = 'Refusal';
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+
+  constructor(status: number, message: string, headers: OutgoingHttpHeaders = {}) {
+    super(message);
+    this.status = status;
+    this.headers = headers;
+  }
+}
+
+export function allowMethods(request: IncomingMessage, ...methods: string[]): void {
+  if (methods.includes(request.method ?? '')) return;
+  throw new Refusal(405, 'That method is not served here.', { Allow: methods.join(', ') });
+}

@@ -1,0 +1,53 @@
+import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { ConfigError, messageOf } from '../../base/errors.ts';
+
+/** Files that are written together, for their owner alone. None is touched until all are safely on disk. */
+export class FileSet {
+  readonly #texts = new Map<string, string>();
+
+  create(path: string, text: string): void {
+    if (existsSync(path)) {
+      throw new ConfigError(
+        `${path} is in the way, and nothing was changed. Move it, or choose another folder.`,
+      );
+    }
+    this.replace(path, text);
+  }
+
+  /** Files take their places in the order of their last change. */
+  replace(path: string, text: string): void {
+    this.#texts.delete(path);
+    this.#texts.set(path, text);
+  }
+
+  /** What is about to be written there, if anything. */
+  textOf(path: string): string | undefined {
+    return this.#texts.get(path);
+  }
+
+  write(): void {
+    const drafted: string[] = [];
+    try {
+      for (const [path, text] of this.#texts) {
+        mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+        rmSync(draftOf(path), { force: true });
+        drafted.push(path);
+        writeFileSync(draftOf(path), text, { flag: 'wx', mode: 0o600, flush: true });
+      }
+      for (const path of drafted) renameSync(draftOf(path), path);
+    } catch (cause) {
+      for (const path of drafted) rmSync(draftOf(path), { force: true });
+      throw new ConfigError(
+        `Cannot write the site (${messageOf(cause)}). Check the folder and its free space.`,
+        {
+          cause,
+        },
+      );
+    }
+  }
+}
+
+function draftOf(path: string): string {
+  return `${path}.new`;
+}
