@@ -1,6 +1,6 @@
 /**
- * The key by which MCData IDs are compared. IDs are opaque URIs (`tel:g001` occurs), so only what RFC 3261
- * 19.1.4 makes insignificant is removed: the case of scheme and host, and a SIP URI's parameters.
+ * The key by which MCData IDs are compared. IDs are opaque URIs (`tel:g001` occurs), so little is changed: scheme and
+ * host lose their case (RFC 3261 19.1.4), and a SIP URI its parameters, as an address of record does (10.3).
  */
 export function normalizeId(id: string): string {
   let uri = id.trim();

@@ -99,7 +99,7 @@ export function writeInfo(info: McdataInfo): Body {
       optional('alert-ind-rcvd', info.alertReceived),
       optional('mc-org', info.organization),
       wrapped('functional-alias-URI', 'mcdataURI', info.functionalAlias),
-      optional('multiple-devices-ind', info.multipleDevices),
+      wrapped('multiple-devices-ind', 'mcdataBoolean', info.multipleDevices),
     ]),
   ]);
   return xmlBody(MEDIA_TYPE.info, element('mcdatainfo', { xmlns: NAMESPACE }, [params]));

@@ -91,9 +91,9 @@ export function readSdp(bytes: Buffer): MsrpDescription {
 
   return {
     secure: /TLS/i.test(media.protocol),
-    // sdp-transform makes a number of any value that looks like one.
+    // sdp-transform types a value by its looks: `0080` stays text, and a host `80` is a number.
     address: String(((media.connection ?? session.connection)?.ip as unknown) ?? '') || nextHop.host,
-    port: media.port,
+    port: Number(media.port as unknown),
     path,
     direction: media.direction ?? session.direction ?? 'sendrecv',
     acceptTypes: words(attributes.get('accept-types')),
