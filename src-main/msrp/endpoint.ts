@@ -211,7 +211,9 @@ export class MsrpEndpoint {
   }
 
   #adopt(socket: Socket): Connection {
-    const connection = new Connection(socket, this.#env, (request) => this.#route(request, connection));
+    const connection: Connection = new Connection(socket, this.#env, (request) =>
+      this.#route(request, connection),
+    );
     this.#connections.add(connection);
     void connection.closed.then(() => this.#connections.delete(connection));
     return connection;

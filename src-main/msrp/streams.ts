@@ -23,9 +23,9 @@ export function bytesSource(bytes: Uint8Array): Source {
   return { size: bytes.length, read: () => [Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)] };
 }
 
-export function discardingSink(): Sink {
+export function discardingSink(expectedBytes?: number): Sink {
   const nothing = (): Promise<void> => Promise.resolve();
-  return { write: nothing, finish: nothing, abort: nothing };
+  return { expectedBytes, write: nothing, finish: nothing, abort: nothing };
 }
 
 /** Gathers a small message and hands it to `deliver`. */

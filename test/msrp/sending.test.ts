@@ -1,0 +1,123 @@
+import { expect, test } from 'vitest';
+import { LIMITS } from '../../src-main/msrp/limits.ts';
+import { bytesSource } from '../../src-main/msrp/streams.ts';
+import { failureOf, FILE, octets, PEER, withRawPeer } from './setup.ts';
+
+const WINDOW_CHUNKS = LIMITS.windowBytes / LIMITS.chunkBytes;
+
+async function sending(source, options = {}) {
+  const link = await withRawPeer('recvonly');
+  const sent = link.session.send(source, { contentType: FILE, ...options });
+  return { ...link, sent, failure: failureOf(sent) };
+}
+
+/** Whatever the peer was sent before it asked comes before the answer. */
+async function framesSoFar(peer, route) {
+  peer.send({ ...route, id: 'probe' });
+  const frames = [];
+  for (let frame = await peer.next(); frame.id !== 'probe'; frame = await peer.next()) frames.push(frame);
+  return frames;
+}
+
+test.each(['', 'hello'])('the message %j is one SEND, byte for byte', async (text) => {
+  const { peer, route, sent } = await sending(bytesSource(Buffer.from(text)));
+  const [{ id, headers, raw }] = (await peer.receiveMessage()).chunks;
+  expect(raw.toString()).toBe(
+    `MSRP ${id} SEND\r\nTo-Path: ${PEER}\r\nFrom-Path: ${route.to}\r\nMessage-ID: ${headers['message-id']}\r\n` +
+      `Byte-Range: 1-${text.length}/${text.length}\r\nContent-Type: ${FILE}\r\n\r\n${text}\r\n-------${id}$\r\n`,
+  );
+  await sent;
+});
+
+test('a long message goes in chunks that share a Message-ID, with progress as they are acknowledged', async () => {
+  const bytes = octets(2 * 65_536 + 7);
+  const progress = [];
+  const { peer, sent } = await sending(bytesSource(bytes), { onProgress: (n) => progress.push(n) });
+  const { body, chunks } = await peer.receiveMessage();
+  await sent;
+  expect(body.equals(bytes)).toBe(true);
+  expect(chunks.map(({ headers, flag }) => headers['byte-range'] + flag)).toEqual([
+    '1-*/131079+',
+    '65537-*/131079+',
+    '131073-131079/131079$',
+  ]);
+  expect(new Set(chunks.map(({ headers }) => headers['message-id'])).size).toBe(1);
+  expect(new Set(chunks.map(({ id }) => id)).size).toBe(3);
+  expect(progress).toEqual([65_536, 131_072, 131_079]);
+});
+
+test('a window of chunks goes out unanswered, and each response lets one more go', async () => {
+  const { peer, route } = await sending(bytesSource(Buffer.alloc(2 * LIMITS.windowBytes)));
+  const first = await peer.next();
+  for (let n = 1; n < WINDOW_CHUNKS; n++) await peer.next();
+  expect(await framesSoFar(peer, route)).toHaveLength(0);
+  peer.respond(first);
+  await peer.next();
+  expect(await framesSoFar(peer, route)).toHaveLength(0);
+});
+
+test.each([400, 413, 415, 481])('%i on the last chunk fails the message', async (status) => {
+  const { peer, failure } = await sending(bytesSource(octets(100_000)));
+  await peer.receiveMessage(status);
+  expect(await failure).toMatchObject({ code: 'refused', status });
+});
+
+test('nothing more is sent after a refusal', async () => {
+  const { peer, route, failure } = await sending(bytesSource(Buffer.alloc(2 * LIMITS.windowBytes)));
+  peer.respond(await peer.next(), 413);
+  expect((await failure).status).toBe(413);
+  expect((await framesSoFar(peer, route)).length).toBeLessThan(WINDOW_CHUNKS);
+});
+
+test('a failure REPORT fails the message', async () => {
+  const { peer, route, failure } = await sending(bytesSource(octets(10)));
+  const messageId = (await peer.next()).headers['message-id'];
+  peer.send({ ...route, method: 'REPORT', messageId, headers: ['Status: 000 408 Timeout'] });
+  expect(await failure).toMatchObject({ code: 'refused', status: 408 });
+});
+
+test('cancelling ends the message with #', async () => {
+  const cancel = new AbortController();
+  const options = { signal: cancel.signal, onProgress: () => cancel.abort(new Error('cancelled')) };
+  const { peer, failure } = await sending(bytesSource(Buffer.alloc(2 * LIMITS.windowBytes)), options);
+  expect((await peer.receiveMessage()).flag).toBe('#');
+  expect((await failure).message).toBe('cancelled');
+});
+
+test.each([99_999, 100_001])(
+  'a source of %i octets that announced 100000 is never completed',
+  async (size) => {
+    const { peer, failure } = await sending({ ...bytesSource(octets(size)), size: 100_000 });
+    expect((await peer.receiveMessage()).flag).toBe('#');
+    expect((await failure).message).toMatch(/changed its size/);
+  },
+);
+
+test('a connection lost before the last 200 is a failure', async () => {
+  const { peer, failure } = await sending(bytesSource(octets(10)));
+  await peer.receiveMessage(null);
+  peer.close();
+  expect((await failure).code).toBe('closed');
+});
+
+test('a link that takes a minute for each chunk is not a stall', async () => {
+  const { peer, route, clock, sent } = await sending(bytesSource(octets(4 * 65_536)));
+  for (let n = 0; n < 4; n++) {
+    const chunk = await peer.next();
+    clock.advance(60_000);
+    peer.respond(chunk);
+    await peer.ask(route);
+  }
+  await sent;
+});
+
+test('a peer that talks but never answers is a stall', async () => {
+  const { peer, route, clock, failure } = await sending(bytesSource(octets(10)));
+  await peer.next();
+  for (let n = 0; n < 4; n++) {
+    clock.advance(20_000);
+    await peer.ask(route);
+  }
+  clock.advance(20_000);
+  expect((await failure).code).toBe('stalled');
+});
