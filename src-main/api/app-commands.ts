@@ -71,6 +71,8 @@ export const appCommands = {
       groups: z.array(z.strictObject({ name: line, members: z.array(z.int().min(0)) })).max(100),
     }),
   ).done(),
+  /** A hosted site runs whenever the app does, signed in or not, until this ends it. Its files are kept. */
+  stopHosting: command(nothing).done(),
   saveAccountFile: command(z.strictObject({ username: line })).returns<string | null>(),
   /** Starts a training site. The result holds the addresses of its other terminals under the browser host. */
   startTraining: command(nothing).returns<string[]>(),

@@ -12,6 +12,9 @@ const FROM_SOURCE = [
   fileURLToPath(new URL('../../src-main/hosts/cli/main.ts', import.meta.url)),
 ];
 
+/** No window or browser opens on the desktop of whoever runs the tests, and a hosted site stays on loopback. */
+const CONTAINED = { DISPLAY: '', WAYLAND_DISPLAY: '', MCDATA_SITE_HOST: '127.0.0.1' };
+
 /** A real `mcdata` process, and the events that it has printed under `--json`. */
 export class McdataProcess {
   events = [];
@@ -26,7 +29,10 @@ export class McdataProcess {
 
   constructor(args, { command = FROM_SOURCE, env = {}, cwd = undefined } = {}) {
     const [program, ...leading] = command;
-    this.child = spawn(program, [...leading, ...args], { cwd, env: { ...process.env, ...env } });
+    this.child = spawn(program, [...leading, ...args], {
+      cwd,
+      env: { ...process.env, ...CONTAINED, ...env },
+    });
     this.child.stderr.setEncoding('utf8').on('data', (text) => (this.stderr += text));
     // A process that has been killed takes no more input, which is no fault of the test's.
     this.child.stdin.on('error', () => {});

@@ -1,0 +1,282 @@
+import { EventEmitter } from 'node:events';
+import { join } from 'node:path';
+import type { appCommands, AppState, Settings } from '../../api/app-commands.ts';
+import type { AppEvent, Reply } from '../../api/bridge.ts';
+import type { Handlers } from '../../api/command.ts';
+import type { Item } from '../../api/model.ts';
+import type { Environment } from '../../base/environment.ts';
+import { messageOf, UserError } from '../../base/errors.ts';
+import { lockFolder, type FolderLock } from '../../base/folder-lock.ts';
+import type { Account } from '../../client/account/account.ts';
+import { FileSecretStore } from '../../client/identity/secret-store.ts';
+import { Saved } from '../../client/network/saved.ts';
+import { Terminal } from '../../client/terminal.ts';
+import { version } from '../installation.ts';
+import { claimTerminalFolder } from '../terminal-folder.ts';
+import { enteredAccount, importedAccount, templateForScreen } from './account-sources.ts';
+import { Attachments } from './attachments.ts';
+import type { Desktop } from './desktop.ts';
+import { dispatch, notSignedIn } from './dispatch.ts';
+import { fileHandlers, saveAs, type FileHandlers } from './file-commands.ts';
+import { HostedSite } from './hosted-site.ts';
+import { StoredAccount } from './stored-account.ts';
+import { storedSettings } from './stored-settings.ts';
+import type { Trainee } from './training.ts';
+
+export interface AppOptions {
+  dataDir: string;
+  env: Environment;
+  desktop: Desktop;
+  /** Used in place of the stored account, and not stored. */
+  account?: Account;
+  training?: boolean;
+}
+
+/** Apps that are on screen, and the addresses of those that have one. */
+export interface Shown {
+  urls: string[];
+  close(): Promise<void>;
+}
+
+interface AppEvents {
+  /** For the page. */
+  event: [AppEvent];
+  /** Something that the user should hear of while looking elsewhere. */
+  notable: [Item];
+  closed: [];
+}
+
+/** The program around one terminal, the same under every host with a screen. It outlives its page. */
+export class App {
+  readonly events = new EventEmitter<AppEvents>();
+  readonly attachments: Attachments;
+  readonly env: Environment;
+  readonly #options: AppOptions;
+  readonly #lock: FolderLock;
+  readonly #settings: Saved<Settings>;
+  readonly #storedAccount: StoredAccount;
+  readonly #site: HostedSite;
+  readonly #ownHandlers = this.#makeHandlers();
+  #running: { mcdataId: string; terminal: Terminal; files: FileHandlers } | undefined;
+  /** The rest of the training that this app started. */
+  #training: Shown | undefined;
+  #problem: string | undefined;
+  #changing: Promise<unknown> | undefined;
+
+  private constructor(options: AppOptions) {
+    const { dataDir, env, desktop } = options;
+    const folder = join(dataDir, 'app');
+    this.env = env;
+    this.#options = options;
+    this.#lock = lockFolder(folder);
+    this.attachments = new Attachments(join(folder, 'attachments'), env.random);
+    this.#settings = new Saved(join(folder, 'settings.json'), storedSettings, env);
+    this.#storedAccount = new StoredAccount(dataDir, join(folder, 'account.json'), desktop.cipher);
+    this.#site = new HostedSite(join(dataDir, 'hosted-site'), env);
+  }
+
+  /** A fault in what was stored leads to set-up, which shows it. A fault in `options` is thrown. */
+  static async open(options: AppOptions): Promise<App> {
+    const app = new App(options);
+    const show = (error: unknown): void => {
+      app.#problem = messageOf(error);
+      options.env.log.error(app.#problem);
+    };
+    await app.#site.resume().catch(show);
+    try {
+      const account = options.account ?? app.#storedAccount.load();
+      if (account) app.#run({ account, dataDir: options.dataDir });
+    } catch (error) {
+      if (options.account) {
+        await app.close();
+        throw error;
+      }
+      show(error);
+    }
+    return app;
+  }
+
+  get terminal(): Terminal | undefined {
+    return this.#running?.terminal;
+  }
+
+  get settings(): Settings {
+    return this.#settings.value;
+  }
+
+  get training(): boolean {
+    return this.#options.training === true || this.#training !== undefined;
+  }
+
+  /** Whether quitting would stop a terminal or a site. */
+  get working(): boolean {
+    return this.#running !== undefined || this.#site.summary() !== undefined;
+  }
+
+  call(name: unknown, input: unknown): Promise<Reply<unknown>> {
+    const handlers = { ...this.terminal?.commands, ...this.#running?.files, ...this.#ownHandlers };
+    return dispatch(handlers, name, input, this.env.log);
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled([this.#changing]);
+    this.events.emit('closed');
+    await this.#stop();
+    await this.#site.close();
+    this.attachments.clear();
+    this.#settings.close();
+    this.#lock.release();
+  }
+
+  #makeHandlers(): Omit<Handlers<typeof appCommands>, keyof FileHandlers> {
+    return {
+      appState: () => this.#state(),
+      changeSettings: (change) => this.#changeSettings(change),
+      importAccount: ({ attachment }) =>
+        this.attachments.use(attachment, (file) => this.#setUp(() => this.#signIn(importedAccount(file)))),
+      enterAccount: (entered) => this.#setUp(() => this.#signIn(enteredAccount(entered))),
+      hostSite: (plan) => this.#setUp(async () => this.#signIn(await this.#site.create(plan))),
+      stopHosting: () => this.#change(() => this.#site.retire()),
+      saveAccountFile: ({ username }) => {
+        const file = this.#site.accountFile(username);
+        return saveAs(this.#options.desktop, `${username}.json`, () => file);
+      },
+      startTraining: () => this.#setUp(() => this.#train()),
+      signOut: () => this.#change(() => this.#signOut()),
+    };
+  }
+
+  #state(): AppState {
+    const state: AppState = {
+      stage: this.#running ? 'running' : 'setup',
+      training: this.training,
+      host: this.#options.desktop.kind,
+      version,
+      settings: this.settings,
+      problem: this.#problem,
+      site: this.#site.summary(),
+    };
+    try {
+      return this.#running ? state : { ...state, template: templateForScreen() };
+    } catch (error) {
+      return { ...state, problem: state.problem ?? messageOf(error) };
+    }
+  }
+
+  #announce(): void {
+    this.events.emit('event', { type: 'app', state: this.#state() });
+  }
+
+  #changeSettings(change: Partial<Settings>): void {
+    const given = Object.entries<unknown>(change).filter(([, value]) => value !== undefined);
+    if (change.positionReceiver !== undefined) this.terminal?.usePositionReceiver(change.positionReceiver);
+    this.#settings.update(Object.fromEntries(given));
+    this.#announce();
+  }
+
+  /** One change of stage at a time. */
+  async #change<Result>(work: () => Result | Promise<Result>): Promise<Result> {
+    if (this.#changing) throw new UserError('The last step has not finished. Wait a moment.');
+    const changing = Promise.resolve().then(work);
+    this.#changing = changing;
+    try {
+      const result = await changing;
+      this.#problem = undefined;
+      return result;
+    } finally {
+      this.#changing = undefined;
+      this.#announce();
+    }
+  }
+
+  #setUp<Result>(work: () => Result | Promise<Result>): Promise<Result> {
+    if (this.#running) throw new UserError('An account is signed in. Sign out first.');
+    return this.#change(work);
+  }
+
+  async #signIn(account: Account): Promise<void> {
+    this.#run({ account, dataDir: this.#options.dataDir });
+    try {
+      this.#storedAccount.save(account);
+    } catch (error) {
+      await this.#stop();
+      throw error;
+    }
+  }
+
+  async #train(): Promise<string[]> {
+    const { startTrainingSite } = await import('./training.ts');
+    const site = await startTrainingSite(join(this.#options.dataDir, 'training'), this.env);
+    const [own, ...others] = site.trainees;
+    this.#training = await showTrainees(others, site, this.#options);
+    if (own) this.#run(own);
+    return this.#training.urls;
+  }
+
+  /** Ends the binding and forgets the account and its secrets. Its messages stay for its next sign-in. */
+  async #signOut(): Promise<void> {
+    if (this.#options.training) {
+      throw new UserError('This terminal is only for training. Close it when you have finished.');
+    }
+    if (!this.#running) throw notSignedIn();
+    if (!this.#training) {
+      await this.#running.terminal.signOut();
+      this.#storedAccount.forget(this.#running.mcdataId);
+    }
+    await this.#stop();
+  }
+
+  #run({ account, dataDir }: Trainee): void {
+    const { env, desktop } = this.#options;
+    const folder = claimTerminalFolder(dataDir, account.mcdataId);
+    const terminal = Terminal.open({
+      account,
+      dataDir: folder,
+      env,
+      secrets: new FileSecretStore(folder, desktop.cipher),
+      openBrowser: (url) => desktop.openUrl(url),
+    });
+    terminal.events.on('change', (event) => this.events.emit('event', event));
+    for (const name of ['message', 'offer', 'alert', 'failed'] as const) {
+      terminal.events.on(name, (item: Item) => this.events.emit('notable', item));
+    }
+    const files = fileHandlers(terminal, this.attachments, desktop, env.clock);
+    this.#running = { mcdataId: account.mcdataId, terminal, files };
+    terminal.start();
+    if (this.settings.positionReceiver) terminal.usePositionReceiver(this.settings.positionReceiver);
+  }
+
+  async #stop(): Promise<void> {
+    const [terminal, training] = [this.terminal, this.#training];
+    this.#running = undefined;
+    this.#training = undefined;
+    await terminal?.close();
+    await training?.close();
+  }
+}
+
+/** Opens an app for each trainee. Closing the result, or failing to make it, closes their site too. */
+export async function showTrainees(
+  trainees: Trainee[],
+  site: { close(): Promise<void> },
+  { env, desktop }: Pick<AppOptions, 'env' | 'desktop'>,
+): Promise<Shown> {
+  const apps: App[] = [];
+  const urls: string[] = [];
+  const close = async (): Promise<void> => {
+    await Promise.all(apps.map((app) => app.close()));
+    await site.close();
+  };
+  try {
+    for (const trainee of trainees) {
+      const app = await App.open({ ...trainee, env, desktop, training: true });
+      apps.push(app);
+      const url = await desktop.show(app);
+      if (url) urls.push(url);
+    }
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  return { urls, close };
+}

@@ -1,0 +1,17 @@
+import type { AppState } from '../../api/app-commands.ts';
+import type { Cipher } from '../../client/identity/secret-store.ts';
+import type { App } from './app.ts';
+
+/** All that differs between the Electron host and the browser host. */
+export interface Desktop {
+  kind: AppState['host'];
+  /** Absent where the system has nothing to protect secrets with. */
+  cipher?: Cipher;
+  /** Makes an app reachable until it closes. Returns its address, if it has one that a person can open. */
+  show(app: App): Promise<string | undefined>;
+  openUrl(url: string): Promise<void>;
+  openFile(path: string): Promise<void>;
+  showInFolder(path: string): Promise<void>;
+  /** Null when the user changed their mind. */
+  chooseSavePath(suggestedName: string): Promise<string | null>;
+}

@@ -1,0 +1,132 @@
+import { once } from 'node:events';
+import { existsSync, readFileSync, renameSync } from 'node:fs';
+import { createServer, type AddressInfo } from 'node:net';
+import { networkInterfaces } from 'node:os';
+import { join } from 'node:path';
+import type { HostedSite as SiteSummary } from '../../api/app-commands.ts';
+import type { CommandInput } from '../../api/bridge.ts';
+import type { Environment } from '../../base/environment.ts';
+import { UserError } from '../../base/errors.ts';
+import { isLoopback, parseSocketAddress } from '../../base/socket-address.ts';
+import { loadAccount, type Account } from '../../client/account/account.ts';
+import type { Ports } from '../../server/provision/addresses.ts';
+import type { Provisioned, ProvisionOptions } from '../../server/provision/provision.ts';
+import type { RunningSite } from '../running-site.ts';
+
+/** A site that this machine serves to others for as long as the app runs. Its code loads only if there is one. */
+export class HostedSite {
+  readonly #dir: string;
+  readonly #env: Environment;
+  #hosting: { files: Provisioned; server: RunningSite } | undefined;
+
+  constructor(dir: string, env: Environment) {
+    this.#dir = dir;
+    this.#env = env;
+  }
+
+  summary(): SiteSummary | undefined {
+    const files = this.#hosting?.files;
+    return (
+      files && {
+        address: files.address,
+        users: files.accounts.map(({ username, name }) => ({ username, name })),
+      }
+    );
+  }
+
+  /** Starts the site of an earlier run, if there is one, at the address that this machine has now. */
+  async resume(): Promise<void> {
+    if (!existsSync(join(this.#dir, 'site.json'))) return;
+    const files = await this.#provision({ roster: [] });
+    const host = await newHost(parseSocketAddress(files.address).host);
+    await this.#serve(host === undefined ? files : await this.#provision({ roster: [], host }));
+  }
+
+  /** Returns the account of its first user. */
+  async create({ name, users, groups }: CommandInput<'hostSite'>): Promise<Account> {
+    if (this.#hosting) throw new UserError('This machine hosts a site already. Stop hosting that one first.');
+    await this.retire();
+    const files = await this.#provision({
+      name: name.trim() || undefined,
+      roster: users.map((user, place) => ({
+        name: user,
+        groups: groups.filter(({ members }) => members.includes(place)).map((group) => group.name),
+      })),
+      groups: groups.map((group) => group.name),
+      // A new domain for each site, so that a namesake in a later one is not taken for the same account.
+      domain: `site-${this.#env.random.token(3)}.internal`,
+      host: process.env.MCDATA_SITE_HOST,
+      ports: await freePorts(),
+    });
+    await this.#serve(files);
+    return overLoopback(loadAccount(this.#fileOf(files.accounts[0]?.username)));
+  }
+
+  accountFile(username: string): Buffer {
+    return readFileSync(this.#fileOf(username));
+  }
+
+  /** Stops the site for good. What it still holds for its users is set aside, never deleted. */
+  async retire(): Promise<void> {
+    await this.close();
+    if (existsSync(this.#dir)) renameSync(this.#dir, `${this.#dir}.ended-${this.#env.clock.now()}`);
+  }
+
+  async close(): Promise<void> {
+    const server = this.#hosting?.server;
+    this.#hosting = undefined;
+    await server?.close();
+  }
+
+  #fileOf(username: string | undefined): string {
+    const account = this.#hosting?.files.accounts.find((each) => each.username === username);
+    if (!account) throw new UserError('This machine hosts no site with that user.');
+    return account.file;
+  }
+
+  async #provision(options: Omit<ProvisionOptions, 'dir'>): Promise<Provisioned> {
+    const { provisionSite } = await import('../../server/provision/provision.ts');
+    return provisionSite({ ...options, dir: this.#dir }, this.#env);
+  }
+
+  async #serve(files: Provisioned): Promise<void> {
+    const { runSite } = await import('../running-site.ts');
+    this.#hosting = { files, server: await runSite(files.siteFile, join(this.#dir, 'data'), this.#env) };
+  }
+}
+
+/** Where the site must move to, if this machine has joined a network on which it has another address. */
+async function newHost(current: string): Promise<string | undefined> {
+  if (process.env.MCDATA_SITE_HOST) return process.env.MCDATA_SITE_HOST;
+  const own = Object.values(networkInterfaces()).flat();
+  if (own.some((entry) => entry?.address === current && !entry.internal)) return undefined;
+  const { newListen } = await import('../../server/provision/addresses.ts');
+  const { advertise } = newListen({});
+  return isLoopback(advertise) ? undefined : advertise;
+}
+
+/** The host's own terminal must keep working when the network does not. */
+function overLoopback(account: Account): Account {
+  const local = (address: string): string => Object.assign(new URL(address), { hostname: '127.0.0.1' }).href;
+  const { sip, configuration } = account;
+  return {
+    ...account,
+    sip: { ...sip, server: sip.server.map(local) },
+    configuration: { ...configuration, xcapRoot: configuration.xcapRoot && local(configuration.xcapRoot) },
+  };
+}
+
+/** The usual ports where they are free, since a firewall may have been opened for those. */
+async function freePorts(): Promise<Ports> {
+  const free = async (port: number): Promise<number> => {
+    const probe = createServer((socket) => socket.destroy()).listen(port);
+    await once(probe, 'listening');
+    const found = (probe.address() as AddressInfo).port;
+    await once(probe.close(), 'close');
+    return found;
+  };
+  const [sip, msrp, http] = await Promise.all(
+    [5061, 2855, 8443].map((port) => free(port).catch(() => free(0))),
+  );
+  return { sip, msrp, http };
+}

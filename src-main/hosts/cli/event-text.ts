@@ -1,0 +1,67 @@
+import type { Failure, ShownPosition } from '../../api/model.ts';
+import type { CliEvent, ItemFields } from './events.ts';
+import { harmless, harmlessLines } from './harmless.ts';
+
+/** An event as a person reads it. Undefined for those that a line on standard error tells. */
+export function describeEvent(event: CliEvent): string | undefined {
+  switch (event.event) {
+    case 'ready':
+      if (event.urls) return ['Ready. Press Ctrl+C to stop.', ...event.urls].join('\n  ');
+      if (!event.sip) return 'Ready.';
+      return `Listening on ${[...event.sip, event.msrp, event.http].filter(Boolean).join(', ')}`;
+    case 'connection':
+    case 'login':
+    case 'failed':
+    case 'rejected':
+      return undefined;
+    case 'queued':
+    case 'sent':
+      return `${event.event} ${event.id}`;
+    case 'receipt':
+      return harmless(`${event.status} ${event.id} by ${event.from}`);
+    case 'message': {
+      const content = event.unreadable
+        ? `(${event.unreadable} content)`
+        : [event.text, event.enhancedStatus?.label, describePosition(event.position)];
+      return `${heading(event)} ${harmlessLines([content].flat().filter(Boolean).join(' '))}`;
+    }
+    case 'offer':
+      return `${heading(event)} file ${describeFile(event)}, ${event.state}`;
+    case 'file':
+      return `${heading(event)} file ${describeFile(event)} is at ${harmless(event.path)}`;
+    case 'alert':
+      return `${heading(event)} EMERGENCY ALERT ${event.state} ${describePosition(event.position)}`.trimEnd();
+    case 'application':
+      return harmless(`application ${event.applicationId} from ${event.from} (--json shows its data)`);
+    case 'site':
+    case 'account':
+    case 'exported':
+      return harmless(`${event.event} ${event.path}`);
+  }
+}
+
+export function describeFailure({ reason, status, warning }: Failure): string {
+  const codes = [status, warning].filter((code) => code !== undefined && !reason.includes(String(code)));
+  return codes.length > 0 ? `${reason} (${codes.join('/')})` : reason;
+}
+
+export function describeSize(bytes: number): string {
+  const units = ['B', 'kB', 'MB', 'GB'];
+  const power = Math.min(units.length - 1, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return `${(bytes / 1000 ** power).toFixed(power === 0 ? 0 : 1)} ${units[power] ?? ''}`;
+}
+
+function heading({ time, from, group, to, sending }: ItemFields): string {
+  // Sweden writes dates as ISO 8601 does, and this keeps the local time zone.
+  const when = new Date(time).toLocaleString('sv-SE');
+  const recipient = group ?? to;
+  return harmless(`${when} ${from}${recipient ? ` to ${recipient}` : ''}${sending ? ` (${sending})` : ''}:`);
+}
+
+function describeFile({ name, size }: { name: string; size?: number }): string {
+  return harmless(size === undefined ? `"${name}"` : `"${name}" (${describeSize(size)})`);
+}
+
+function describePosition(position: ShownPosition | undefined): string {
+  return position ? `at ${position.latitude.toFixed(5)}, ${position.longitude.toFixed(5)}` : '';
+}

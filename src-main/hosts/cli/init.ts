@@ -1,0 +1,47 @@
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { ConfigError } from '../../base/errors.ts';
+import { provisionSite } from '../../server/provision/provision.ts';
+import { readRoster, type RosterEntry } from '../../server/provision/roster.ts';
+import { Exit } from './exit.ts';
+import { loggingEnvironment } from './log.ts';
+import type { CommonOptions } from './options.ts';
+import { note, printer } from './output.ts';
+
+export interface InitOptions extends CommonOptions {
+  roster?: string;
+  encoding?: string;
+  user?: string[];
+  group?: string[];
+  name?: string;
+  domain?: string;
+  host?: string;
+  sipPort?: number;
+  msrpPort?: number;
+  httpPort?: number;
+  plain?: boolean;
+  resetPassword?: string[];
+}
+
+export async function init(folder: string, options: InitOptions): Promise<number> {
+  const { encoding, user: names = [], group: groups = [], name, domain, host, plain } = options;
+  const dir = resolve(folder);
+  const roster: RosterEntry[] = [
+    ...(options.roster === undefined ? [] : readRoster(options.roster, { encoding })),
+    ...names.map((name) => ({ name, groups })),
+  ];
+  if (roster.length === 0 && !existsSync(join(dir, 'site.json'))) {
+    throw new ConfigError('A new site needs users. Name them with --user, or give a --roster.');
+  }
+  const ports = { sip: options.sipPort, msrp: options.msrpPort, http: options.httpPort };
+  const { siteFile, accounts, notes } = await provisionSite(
+    { dir, roster, groups, name, domain, host, ports, plain, resetPasswords: options.resetPassword },
+    loggingEnvironment(options),
+  );
+  const print = printer(options);
+  print({ event: 'site', path: siteFile });
+  for (const { username, file } of accounts) print({ event: 'account', username, path: file });
+  notes.forEach(note);
+  note(`Start it with: mcdata serve --site "${siteFile}" --data "${join(dir, 'data')}"`);
+  return Exit.done;
+}

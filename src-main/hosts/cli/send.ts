@@ -1,0 +1,115 @@
+import type { Connection, Failure, Item } from '../../api/model.ts';
+import { systemClock, type Timer } from '../../base/clock.ts';
+import { ConfigError } from '../../base/errors.ts';
+import type { Terminal } from '../../client/terminal.ts';
+import { describeFailure } from './event-text.ts';
+import { Exit, stopRequested } from './exit.ts';
+import { openHeadless } from './headless.ts';
+import type { TerminalOptions } from './options.ts';
+import { prepare, type Outgoing } from './outgoing.ts';
+import { note, printer, type Print } from './output.ts';
+
+/** Without --timeout, waiting ends after this long in which no file moves. */
+const PATIENCE_S = 30;
+
+export interface SendOptions extends TerminalOptions, Outgoing {
+  wait: 'sent' | 'delivered' | 'downloaded';
+  timeout?: number;
+}
+
+type Ending = 'done' | 'failed' | 'declined' | 'refused' | 'timed out' | 'stopped';
+
+export async function send(options: SendOptions): Promise<number> {
+  const queue = prepare(options);
+  if (options.wait === 'downloaded' && options.file === undefined) {
+    throw new ConfigError('--wait downloaded goes with --file. For a text, use --wait delivered.');
+  }
+  const stopped = stopRequested();
+  const print = printer(options);
+  const terminal = openHeadless(options, print);
+  try {
+    const { key, id } = await queue(terminal);
+    print({ event: 'queued', id });
+    const ending = waitForEnding(terminal, key, options, stopped);
+    terminal.start();
+    return await conclude(terminal, key, await ending, options, print);
+  } finally {
+    await terminal.close();
+  }
+}
+
+async function waitForEnding(
+  terminal: Terminal,
+  key: number,
+  { wait, timeout }: SendOptions,
+  stopped: Promise<void>,
+): Promise<Ending> {
+  const { promise, resolve } = Promise.withResolvers<Ending>();
+  const startTimer = (): Timer =>
+    systemClock.after((timeout ?? PATIENCE_S) * 1000, () => resolve('timed out'));
+  let timer = startTimer();
+  let waiting = true;
+  const look = (): void => {
+    const ending = waiting && endingOf(terminal.item(key), wait);
+    if (ending) resolve(ending);
+  };
+  terminal.events.on('sent', look).on('failed', look).on('receipt', look);
+  terminal.events.on('connection', ({ state }) => state === 'refused' && resolve('refused'));
+  terminal.events.on('change', ({ type }) => {
+    if (type === 'items') look();
+    if (type !== 'progress' || timeout !== undefined) return;
+    timer.cancel();
+    timer = startTimer();
+  });
+  void stopped.then(() => resolve('stopped'));
+  look();
+  const ending = await promise;
+  waiting = false;
+  return ending;
+}
+
+function endingOf(item: Item, wait: SendOptions['wait']): Ending | undefined {
+  const { sending, file } = item;
+  if (!sending || sending.state === 'failed') return 'failed';
+  if (file?.state === 'cancelled' || file?.state === 'expired') return 'declined';
+  if (!serverHas(item)) return undefined;
+  const { delivered, downloaded, rejected, total } = sending.tally;
+  // A file has been delivered only when someone has all of it.
+  if (wait === 'sent' || (file ? downloaded : delivered) > 0) return 'done';
+  return rejected > 0 && rejected === total ? 'declined' : undefined;
+}
+
+function serverHas({ sending, file }: Item): boolean {
+  return sending?.state === 'sent' && (!file || file.state === 'complete');
+}
+
+async function conclude(
+  terminal: Terminal,
+  key: number,
+  ending: Ending,
+  { wait, data }: SendOptions,
+  print: Print,
+): Promise<number> {
+  if (ending === 'done') return Exit.done;
+  if (ending === 'failed') return Exit.failed;
+  const item = terminal.item(key);
+  const { connection, waitingReason } = await terminal.commands.status({});
+  if (ending === 'declined' || (ending === 'refused' && !serverHas(item))) {
+    // Exit code 1 invites another try, which would send it twice if this one stayed in the outbox.
+    if (ending === 'refused') await terminal.commands.cancel({ key });
+    const failure = ending === 'refused' ? refusal(connection) : { reason: 'Nobody accepted the file.' };
+    print({ event: 'failed', id: item.id, ...failure });
+    note(describeFailure(failure));
+    return Exit.failed;
+  }
+  const cause = connection.reason ?? item.sending?.failure?.reason ?? waitingReason;
+  const state = serverHas(item)
+    ? `The server has it, but nobody has reported it ${wait} yet.`
+    : `It is still queued in ${data}, and goes with the next send or listen.`;
+  note([ending === 'timed out' ? 'Timed out.' : 'Stopped.', cause, state].filter(Boolean).join(' '));
+  return Exit.timedOut;
+}
+
+function refusal({ reason = 'The server refused this account.', status, warning }: Connection): Failure {
+  return { reason, status, warning };
+}

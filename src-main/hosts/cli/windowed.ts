@@ -1,0 +1,66 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { messageOf } from '../../base/errors.ts';
+import type { Launch } from '../app/launch.ts';
+import { hasDisplay } from '../browser/system-opener.ts';
+import { defaultDataDir } from '../installation.ts';
+import { runElectron } from './electron-process.ts';
+import { Exit, stopRequested } from './exit.ts';
+import type { CommonOptions } from './options.ts';
+import { note, printer } from './output.ts';
+
+export interface WindowedOptions extends CommonOptions {
+  data?: string;
+  account?: string;
+  browser?: boolean;
+  open: boolean;
+}
+
+export function open(options: WindowedOptions): Promise<number> {
+  const dataDir = resolve(options.data ?? defaultDataDir());
+  return run({ demo: false, dataDir, accountPath: options.account && resolve(options.account) }, options);
+}
+
+/** Without --data, each demo starts empty and leaves nothing behind. */
+export async function demo(options: WindowedOptions): Promise<number> {
+  if (options.data !== undefined) return run({ demo: true, dataDir: resolve(options.data) }, options);
+  const dataDir = mkdtempSync(join(tmpdir(), 'mcdata-demo-'));
+  try {
+    return await run({ demo: true, dataDir }, options);
+  } finally {
+    rmSync(dataDir, { recursive: true, force: true, maxRetries: 5 });
+  }
+}
+
+async function run(wanted: Launch, options: WindowedOptions): Promise<number> {
+  const stopped = stopRequested();
+  if (options.open && !options.browser) {
+    const outcome = await runElectron(wanted, stopped, () => printer(options)({ event: 'ready' }));
+    if (typeof outcome === 'number') return outcome;
+    note(
+      `${outcome.unavailable}, so ${hasDisplay() ? 'the browser is used' : 'open the address in a browser'}.`,
+    );
+  }
+  return runInBrowser(wanted, options, stopped);
+}
+
+async function runInBrowser(
+  wanted: Launch,
+  options: WindowedOptions,
+  stopped: Promise<void>,
+): Promise<number> {
+  const [{ launch }, { BrowserDesktop }, { loggingEnvironment }] = await Promise.all([
+    import('../app/launch.ts'),
+    import('../browser/browser-desktop.ts'),
+    import('./log.ts'),
+  ]);
+  const desktop = new BrowserDesktop();
+  const shown = await launch(wanted, desktop, loggingEnvironment(options));
+  printer(options)({ event: 'ready', urls: shown.urls });
+  if (options.open && hasDisplay())
+    await desktop.openTabs().catch((error: unknown) => note(messageOf(error)));
+  await stopped;
+  await shown.close();
+  return Exit.done;
+}

@@ -1,0 +1,63 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { app, dialog, Menu, protocol } from 'electron';
+import { systemEnvironment } from '../../base/environment.ts';
+import { messageOf } from '../../base/errors.ts';
+import type { Shown } from '../app/app.ts';
+import { launch, type Launch } from '../app/launch.ts';
+import { Exit } from '../cli/exit.ts';
+import { APP_ID, PRODUCT_NAME } from '../installation.ts';
+import { PAGE_SCHEME } from './channels.ts';
+import { ElectronDesktop } from './electron-desktop.ts';
+import { readLaunchArguments, READY_LINE } from './launch-arguments.ts';
+import { fileLog } from './log-file.ts';
+import { systemCipher } from './system-cipher.ts';
+
+async function start(wanted: Launch): Promise<void> {
+  await app.whenReady();
+  // macOS takes copy, paste and quit from the menu. Elsewhere the default menu only adds developer tools.
+  const macMenu = [{ role: 'appMenu' }, { role: 'editMenu' }, { role: 'windowMenu' }] as const;
+  Menu.setApplicationMenu(process.platform === 'darwin' ? Menu.buildFromTemplate([...macMenu]) : null);
+
+  const env = systemEnvironment(fileLog(join(wanted.dataDir, 'mcdata.log')));
+  const cipher = wanted.demo ? undefined : await systemCipher(join(wanted.dataDir, 'secrets.key'), env);
+  const desktop = new ElectronDesktop(env, cipher);
+  app.on('second-instance', () => desktop.bringForward());
+  app.on('activate', () => desktop.bringForward());
+  closeBeforeQuit(await launch(wanted, desktop, env));
+  console.log(READY_LINE);
+}
+
+function closeBeforeQuit(shown: Shown): void {
+  let closing: Promise<void> | undefined;
+  // Closing destroys the windows first, and by default that alone would quit.
+  app.on('window-all-closed', () => undefined);
+  app.on('before-quit', (event) => {
+    event.preventDefault();
+    closing ??= shown.close().finally(() => app.exit(Exit.done));
+  });
+}
+
+function fail(error: unknown): void {
+  console.error(`mcdata: ${messageOf(error)}`);
+  dialog.showErrorBox(`${PRODUCT_NAME} cannot start`, messageOf(error));
+  app.exit(Exit.usage);
+}
+
+// Nothing is awaited at the top level: `ready` fires only once this module has run, and these must precede it.
+try {
+  const wanted = readLaunchArguments(process.argv.slice(1));
+  const userData = join(wanted.dataDir, 'chromium');
+  mkdirSync(userData, { recursive: true, mode: 0o700 });
+  // The single-instance lock goes by this folder, so there is one instance for each data folder.
+  app.setPath('userData', userData);
+  app.enableSandbox();
+  if (process.platform === 'win32') app.setAppUserModelId(APP_ID);
+  protocol.registerSchemesAsPrivileged([
+    { scheme: PAGE_SCHEME, privileges: { standard: true, secure: true } },
+  ]);
+  if (app.requestSingleInstanceLock()) start(wanted).catch(fail);
+  else app.quit();
+} catch (error) {
+  fail(error);
+}
