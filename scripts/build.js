@@ -1,0 +1,36 @@
+// Builds dist/: the command line and the Electron host with esbuild, and the screen with Vite.
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build as esbuild } from 'esbuild';
+import { build as vite } from 'vite';
+import { BUILD_STAMP, root } from './project.js';
+
+const outdir = join(root, 'dist', 'main');
+const common = {
+  absWorkingDir: root,
+  bundle: true,
+  packages: 'external',
+  target: 'node24',
+  logLevel: 'warning',
+};
+
+rmSync(BUILD_STAMP, { force: true });
+rmSync(outdir, { recursive: true, force: true });
+await Promise.all([
+  esbuild({
+    ...common,
+    entryPoints: { cli: 'src-main/hosts/cli/main.ts', electron: 'src-main/hosts/electron/main.ts' },
+    outdir,
+    platform: 'node',
+    format: 'esm',
+    splitting: true,
+  }),
+  esbuild({
+    ...common,
+    entryPoints: ['src-main/hosts/electron/preload.ts'],
+    outfile: join(outdir, 'preload.cjs'),
+    format: 'cjs',
+  }),
+  vite({ configFile: join(root, 'vite.config.ts'), logLevel: 'warn' }),
+]);
+writeFileSync(BUILD_STAMP, '');

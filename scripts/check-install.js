@@ -1,0 +1,90 @@
+// Installs the command outside the checkout, as a user would, and sends a message and a file through it.
+// A tarball and a git URL each get one install, and each install runs on the system's Node and on Node 24.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { freePort, spawnMcdata } from '../test/support/processes.ts';
+import { root, run } from './project.js';
+
+const LONGEST_RUN_MS = 120_000;
+
+const scratch = mkdtempSync(join(tmpdir(), 'mcdata-install-'));
+/** The environment of a user's shell: nothing of this checkout, and nothing that `npm run` added. */
+const userPath = process.env.PATH.split(delimiter).filter((folder) => !folder.includes('node_modules'));
+const userEnv = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('npm_')));
+const systemNode = userPath.map((folder) => join(folder, 'node')).find(existsSync);
+
+function userNpm(args, cwd) {
+  const env = { ...userEnv, PATH: userPath.join(delimiter) };
+  const quiet = ['--loglevel=error', '--prefer-offline', '--no-audit', '--no-fund'];
+  assert(run('npm', [...args, ...quiet], { cwd, env }), `npm ${args.join(' ')} failed`);
+}
+
+function install(spec, name) {
+  const prefix = join(scratch, name);
+  userNpm(['install', '--global', '--prefix', prefix, spec], scratch);
+  return join(prefix, 'bin', 'mcdata');
+}
+
+async function exercise(mcdata, node) {
+  const cwd = mkdtempSync(join(scratch, 'run-'));
+  const env = { PATH: [dirname(node), ...userPath].join(delimiter) };
+  const started = [];
+  const start = (...args) => {
+    started.push(spawnMcdata([...args, '--json'], { command: [mcdata], cwd, env }));
+    return started.at(-1);
+  };
+  const finish = async (ending, child) => assert.equal(await ending, 0, child.stderr);
+  const runToEnd = (...args) => finish(start(...args).exited, started.at(-1));
+  const stopAll = () => Promise.all(started.map((child) => child.stop('SIGKILL')));
+  const watchdog = setTimeout(stopAll, LONGEST_RUN_MS);
+  try {
+    const demo = start('demo', '--no-open');
+    const { urls } = await demo.next('ready');
+    assert.match(await (await fetch(urls[2])).text(), /<script/);
+    await finish(demo.stop('SIGINT'), demo);
+
+    const ports = [];
+    for (const kind of ['sip', 'msrp', 'http']) ports.push(`--${kind}-port=${await freePort()}`);
+    await runToEnd('init', '.', '--user=ann', '--user=bob', '--host=127.0.0.1', ...ports);
+    const server = start('serve', '--site=site.json', '--data=server');
+    await server.next('ready');
+    const bob = start('listen', '--account=accounts/bob.json', '--data=bob');
+    await bob.next('ready');
+
+    const toBob = ['send', '--account=accounts/ann.json', '--data=ann', '--to=sip:bob@mcdata.internal'];
+    await runToEnd(...toBob, '--text=Radio check', '--wait=delivered');
+    assert.equal((await bob.next('message')).text, 'Radio check');
+    writeFileSync(join(cwd, 'map.txt'), 'north');
+    await runToEnd(...toBob, '--file=map.txt', '--wait=downloaded');
+    assert.equal(readFileSync((await bob.next('file')).path, 'utf8'), 'north');
+    await finish(bob.stop(), bob);
+    await finish(server.stop(), server);
+  } finally {
+    clearTimeout(watchdog);
+    await stopAll();
+  }
+}
+
+try {
+  userNpm(['pack', '--pack-destination', scratch], root);
+  const sources = {
+    tarball: join(scratch, readdirSync(scratch)[0]),
+    // This one is of the last commit, and builds itself.
+    git: `git+${pathToFileURL(root).href}`,
+  };
+  for (const [name, spec] of Object.entries(sources)) {
+    const mcdata = install(spec, name);
+    for (const node of [systemNode, process.execPath]) {
+      await exercise(mcdata, node);
+      console.log(
+        `Installed from ${name}, on Node ${execFileSync(node, ['--version']).toString().trim()}: works`,
+      );
+    }
+  }
+} finally {
+  rmSync(scratch, { recursive: true, force: true });
+}

@@ -1,0 +1,51 @@
+// Brings a clone to where it can run: dependencies, then the build, each only if it is out of date.
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { BUILD_STAMP, npm, root, say } from './project.js';
+
+const BUILD_INPUTS = ['src-main', 'src-renderer', 'vite.config.ts', 'scripts/build.js', 'package-lock.json'];
+
+function readJson(...path) {
+  return JSON.parse(readFileSync(join(root, ...path), 'utf8'));
+}
+
+function dependenciesAreCurrent() {
+  return Object.entries(readJson('package-lock.json').packages).every(([folder, { version, optional }]) => {
+    if (!existsSync(join(root, folder, 'package.json'))) return optional;
+    return folder === '' || readJson(folder, 'package.json').version === version;
+  });
+}
+
+function lastChange(path) {
+  const stats = statSync(path);
+  const inside = stats.isDirectory() ? readdirSync(path).map((name) => lastChange(join(path, name))) : [];
+  return Math.max(stats.mtimeMs, ...inside);
+}
+
+function buildIsCurrent() {
+  const built = statSync(BUILD_STAMP, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  return BUILD_INPUTS.every((input) => lastChange(join(root, input)) <= built);
+}
+
+function step(line, args) {
+  say(line);
+  // `npm ci` runs this script again as `prepare`, and the mark ends that at one level.
+  if (npm(args, { env: { ...process.env, MCDATA_SETTING_UP: '1' } })) return;
+  say(`npm ${args.join(' ')} failed. Its output above says why.`);
+  process.exit(1);
+}
+
+if (!process.env.MCDATA_SETTING_UP) {
+  // An install from a git URL passes its own --global, --prefix and --omit down to here.
+  const here = ['--global=false', `--prefix=${root}`];
+  if (!dependenciesAreCurrent()) {
+    step('installing dependencies', [
+      'ci',
+      ...here,
+      '--include=dev',
+      '--include=optional',
+      '--loglevel=error',
+    ]);
+  }
+  if (!buildIsCurrent()) step('building', ['run', 'build', ...here, '--silent']);
+}
