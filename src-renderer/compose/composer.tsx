@@ -1,0 +1,140 @@
+import { MapPin, Paperclip, Reply, SendHorizontal, UserCheck, X, Zap, type LucideIcon } from 'lucide-react';
+import { useEffect, useRef, type ClipboardEvent, type KeyboardEvent, type ReactNode } from 'react';
+import { FileTrigger } from 'react-aria-components';
+import type { Address } from '../../src-main/api/model.ts';
+import { isolate } from '../bidi.ts';
+import { senderOf, summaryOf } from '../conversations/summary.ts';
+import { offerToSend } from '../files/send-files-dialog.tsx';
+import { call } from '../host.ts';
+import { addressKey } from '../state/address.ts';
+import { compose, compositionOf, compositions, sendTo } from '../state/compositions.ts';
+import { dialog } from '../state/navigation.ts';
+import { useStore } from '../state/store.ts';
+import { showProblem } from '../state/toasts.ts';
+import { strings } from '../strings.ts';
+import { Button } from '../ui/button.tsx';
+import { useDraft } from './use-draft.ts';
+import './compose.css';
+
+const words = strings.compose;
+const tool = { shape: 'stacked', tone: 'quiet' } as const;
+
+export function Composer({ address }: { address: Address }): ReactNode {
+  const text = useDraft(address);
+  const replyTo = useStore(compositions, (all) => all.get(addressKey(address))?.replyTo);
+  const members = useStore(compositions, (all) => all.get(addressKey(address))?.members);
+  const box = useRef<HTMLTextAreaElement>(null);
+
+  // On a touch screen, focus would bring up a keyboard over the messages.
+  useEffect(() => {
+    if (replyTo ?? !matchMedia('(pointer: coarse)').matches) box.current?.focus();
+  }, [replyTo]);
+
+  function send(): void {
+    if (!text.trim()) return;
+    compose(address, { text: '' });
+    sendTo(address, (envelope) => call('sendText', { ...envelope, text: text.trim() })).catch(
+      (error: unknown) => {
+        compose(address, { text: [text, compositionOf(address)?.text].filter(Boolean).join('\n') });
+        showProblem(error);
+      },
+    );
+  }
+
+  function onKeyDown(event: KeyboardEvent): void {
+    if (event.nativeEvent.isComposing) return;
+    if (event.key === 'Escape') compose(address, { replyTo: undefined });
+    if (event.key !== 'Enter' || event.shiftKey) return;
+    event.preventDefault();
+    send();
+  }
+
+  function onPaste(event: ClipboardEvent): void {
+    // Office programs put a picture of the copied text beside the text itself.
+    const { files, types } = event.clipboardData;
+    if (files.length === 0 || (types.includes('text/plain') && types.includes('text/html'))) return;
+    event.preventDefault();
+    offerToSend(address, files);
+  }
+
+  return (
+    <div className="composer">
+      {members && (
+        <Note
+          icon={UserCheck}
+          title={words.onlyTo}
+          text={members.map(({ name }) => isolate(name)).join(', ')}
+          clearLabel={words.toEveryone}
+          onClear={() => compose(address, { members: undefined })}
+        />
+      )}
+      {replyTo && (
+        <Note
+          icon={Reply}
+          title={words.replyingTo(senderOf(replyTo))}
+          text={summaryOf(replyTo)}
+          clearLabel={words.cancelReply}
+          onClear={() => compose(address, { replyTo: undefined })}
+        />
+      )}
+      <div className="composer-row">
+        <FileTrigger allowsMultiple onSelect={(files) => offerToSend(address, files)}>
+          <Button {...tool} label={words.attach} icon={Paperclip} />
+        </FileTrigger>
+        <Button
+          {...tool}
+          label={words.position}
+          icon={MapPin}
+          onPress={() => dialog.set({ type: 'position', address })}
+        />
+        <Button
+          {...tool}
+          label={words.quick}
+          icon={Zap}
+          onPress={() => dialog.set({ type: 'quick', address })}
+        />
+        <textarea
+          ref={box}
+          className="input composer-box"
+          dir="auto"
+          rows={1}
+          aria-label={words.label}
+          placeholder={words.placeholder}
+          value={text}
+          onChange={(event) => compose(address, { text: event.target.value })}
+          onKeyDown={onKeyDown}
+          onPaste={onPaste}
+        />
+        <Button
+          label={strings.common.send}
+          icon={SendHorizontal}
+          tone="primary"
+          isDisabled={!text.trim()}
+          preventFocusOnPress
+          onPress={send}
+        />
+      </div>
+    </div>
+  );
+}
+
+interface NoteProps {
+  icon: LucideIcon;
+  title: string;
+  text: string;
+  clearLabel: string;
+  onClear: () => void;
+}
+
+function Note({ icon: Icon, title, text, clearLabel, onClear }: NoteProps): ReactNode {
+  return (
+    <div className="composer-note">
+      <Icon />
+      <p className="lines">
+        <span className="quote-sender truncate">{title}</span>
+        <bdi className="truncate">{text}</bdi>
+      </p>
+      <Button label={clearLabel} icon={X} shape="icon" tone="quiet" onPress={onClear} />
+    </div>
+  );
+}

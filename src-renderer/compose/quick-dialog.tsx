@@ -1,0 +1,62 @@
+import { Flag, Pencil } from 'lucide-react';
+import type { ReactNode } from 'react';
+import type { Address } from '../../src-main/api/model.ts';
+import { call } from '../host.ts';
+import { sendTo, showLatest } from '../state/compositions.ts';
+import { closeDialog, showSettings } from '../state/navigation.ts';
+import { useStore } from '../state/store.ts';
+import { app, useGroup } from '../state/terminal.ts';
+import { strings } from '../strings.ts';
+import { Button } from '../ui/button.tsx';
+import { Dialog } from '../ui/dialog.tsx';
+import { Problem } from '../ui/problem.tsx';
+import { useAction } from '../ui/use-action.ts';
+
+const words = strings.compose;
+
+export function QuickDialog({ address }: { address: Address }): ReactNode {
+  const statuses = useGroup(address)?.statuses ?? [];
+  const replies = useStore(app, (state) => state?.settings.quickReplies);
+  const { run, problem } = useAction();
+
+  async function sendStatus(statusId: number): Promise<void> {
+    await call('sendStatus', { group: address.id, statusId });
+    showLatest(address);
+    closeDialog();
+  }
+
+  async function sendReply(text: string): Promise<void> {
+    await sendTo(address, (envelope) => call('sendText', { ...envelope, text }));
+    closeDialog();
+  }
+
+  return (
+    <Dialog title={words.quickTitle}>
+      <Problem text={problem} />
+      {statuses.length > 0 && (
+        <section className="field">
+          <h3 className="label">{words.statuses}</h3>
+          <div className="choices">
+            {statuses.map(({ id, label }) => (
+              <Button key={id} label={label} icon={Flag} onPress={() => run(() => sendStatus(id))} />
+            ))}
+          </div>
+        </section>
+      )}
+      <section className="field">
+        <h3 className="label">{strings.settings.sections.replies}</h3>
+        <div className="choices">
+          {replies?.map((text, index) => (
+            <Button key={index} label={text} onPress={() => run(() => sendReply(text))} />
+          ))}
+          <Button
+            label={words.editReplies}
+            icon={Pencil}
+            tone="quiet"
+            onPress={() => showSettings('replies')}
+          />
+        </div>
+      </section>
+    </Dialog>
+  );
+}

@@ -1,0 +1,112 @@
+import { CircleAlert, Clock, MessageSquareDashed, Pencil } from 'lucide-react';
+import { memo, useMemo, type ReactNode } from 'react';
+import { ListBox, ListBoxItem } from 'react-aria-components';
+import type { Conversation } from '../../src-main/api/model.ts';
+import { formatTimeOrDate, MINUTE } from '../format.ts';
+import { addressKey } from '../state/address.ts';
+import { navigation, openConversation } from '../state/navigation.ts';
+import { useStore } from '../state/store.ts';
+import { conversations, useGroup } from '../state/terminal.ts';
+import { strings } from '../strings.ts';
+import { Avatar } from '../ui/avatar.tsx';
+import { EmptyState } from '../ui/empty-state.tsx';
+import { StateLabel } from '../ui/state-label.tsx';
+import { UnreadBadge } from '../ui/unread-badge.tsx';
+import { useNow } from '../ui/use-now.ts';
+import { groupState, isOutside } from './group-state.ts';
+import { senderOf, summaryOf } from './summary.ts';
+
+const words = strings.conversations;
+
+/** Latest first, as one string: the list is drawn again only when its order changes. */
+function orderOf(all: ReadonlyMap<string, Conversation>): string {
+  const sorted = [...all].sort(([, a], [, b]) => (b.last?.key ?? 0) - (a.last?.key ?? 0));
+  return JSON.stringify(sorted.map(([key]) => key));
+}
+
+export function ConversationList(): ReactNode {
+  const order = useStore(conversations, orderOf);
+  const selected = useStore(navigation, ({ conversation }) => conversation && addressKey(conversation));
+  const keys = useMemo(() => JSON.parse(order) as string[], [order]);
+
+  if (keys.length === 0) return <EmptyState icon={MessageSquareDashed} title={words.none} />;
+  return (
+    <ListBox
+      className="list"
+      aria-label={words.title}
+      selectionMode="single"
+      escapeKeyBehavior="none"
+      selectedKeys={selected ? [selected] : []}
+      onSelectionChange={([key]) => {
+        const chosen = conversations.get().get(String(key));
+        if (chosen) openConversation(chosen.address);
+      }}
+    >
+      {keys.map((key) => (
+        <Row key={key} id={key} />
+      ))}
+    </ListBox>
+  );
+}
+
+const Row = memo(function Row({ id }: { id: string }): ReactNode {
+  const name = useStore(conversations, (all) => all.get(id)?.name);
+  return (
+    <ListBoxItem className="list-row" id={id} textValue={name}>
+      <RowContent id={id} />
+    </ListBoxItem>
+  );
+});
+
+function RowContent({ id }: { id: string }): ReactNode {
+  const conversation = useStore(conversations, (all) => all.get(id));
+  const now = useNow(MINUTE);
+  if (!conversation) return null;
+  const { address, name, last, unread } = conversation;
+  return (
+    <>
+      <Avatar kind={address.kind} name={name} />
+      <span className="lines" data-unread={unread > 0 || undefined}>
+        <span className="list-line">
+          <bdi className="list-title truncate">{name}</bdi>
+          {last && <span className="list-time">{formatTimeOrDate(last.storedAt, now)}</span>}
+        </span>
+        <span className="list-line">
+          <Preview {...conversation} />
+          <UnreadBadge count={unread} />
+        </span>
+      </span>
+    </>
+  );
+}
+
+function Preview({ address, last, draft, unread }: Conversation): ReactNode {
+  const group = useGroup(address);
+  const line = (lead: ReactNode, text: string): ReactNode => (
+    <span className="list-preview">
+      {lead}
+      <bdi className="truncate">{text}</bdi>
+    </span>
+  );
+
+  if (group && (group.barred ?? isOutside(group))) return <StateLabel {...groupState(group)} />;
+  if (last?.sending?.state === 'failed') {
+    return line(<StateLabel icon={CircleAlert} tone="bad" text={strings.delivery.failed} />, summaryOf(last));
+  }
+  if (last?.sending?.state === 'queued') {
+    return line(
+      <StateLabel icon={Clock} tone="warning" text={strings.files.states.waiting} />,
+      summaryOf(last),
+    );
+  }
+  if (draft && unread === 0) {
+    return line(<StateLabel icon={Pencil} tone="active" text={words.draft} />, draft.slice(0, 160));
+  }
+  if (!last) return line(null, words.noMessages);
+  const sender = (address.kind === 'group' || last.direction === 'out') && (
+    <span className="list-sender truncate">
+      <bdi>{senderOf(last)}</bdi>:
+    </span>
+  );
+  return line(sender, summaryOf(last));
+}

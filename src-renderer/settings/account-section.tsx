@@ -1,0 +1,74 @@
+import { LockOpen, LogOut } from 'lucide-react';
+import type { ReactNode } from 'react';
+import type { AppState } from '../../src-main/api/app-commands.ts';
+import { call } from '../host.ts';
+import { closeDialog, dialog } from '../state/navigation.ts';
+import { useStore, useWhole } from '../state/store.ts';
+import { status } from '../state/terminal.ts';
+import { strings } from '../strings.ts';
+import { Bar } from '../ui/bar.tsx';
+import { Button } from '../ui/button.tsx';
+import { Dialog } from '../ui/dialog.tsx';
+import { Problem } from '../ui/problem.tsx';
+import { useAction } from '../ui/use-action.ts';
+
+const words = strings.settings;
+
+export function AccountSection({ version }: AppState): ReactNode {
+  const { self, connection } = useWhole(status) ?? {};
+  const facts = [
+    [words.name, self?.name],
+    [words.id, self?.id],
+    [words.server, connection?.server],
+    [words.version, version],
+  ].filter(([, value]) => value);
+  return (
+    <>
+      <dl className="card rows">
+        {facts.map(([name, value]) => (
+          <div key={name} className="fact">
+            <dt className="hint">{name}</dt>
+            <dd>
+              <bdi>{value}</bdi>
+            </dd>
+          </div>
+        ))}
+      </dl>
+      {connection?.unencrypted && (
+        <Bar
+          icon={LockOpen}
+          tone="warning"
+          text={strings.connection.unencrypted}
+          detail={strings.connection.unencryptedHint}
+        />
+      )}
+      <div className="actions">
+        <Button label={words.signOut} icon={LogOut} onPress={() => dialog.set({ type: 'sign-out' })} />
+      </div>
+    </>
+  );
+}
+
+export function SignOutDialog(): ReactNode {
+  const waiting = useStore(status, (state) => state?.waiting ?? 0);
+  const { run, pending, problem } = useAction();
+  const footer = (
+    <>
+      <Button label={strings.common.cancel} autoFocus onPress={closeDialog} />
+      <Button
+        label={words.signOut}
+        icon={LogOut}
+        tone="danger"
+        isPending={pending}
+        onPress={() => run(() => call('signOut', {}))}
+      />
+    </>
+  );
+  return (
+    <Dialog title={words.signOutTitle} footer={footer}>
+      <p>{words.signOutHint}</p>
+      <Problem text={waiting > 0 ? words.signOutWaiting(waiting) : undefined} />
+      <Problem text={problem} />
+    </Dialog>
+  );
+}

@@ -1,0 +1,119 @@
+import { Play, Plus, Trash2 } from 'lucide-react';
+import { useState, type ReactNode } from 'react';
+import { CheckboxGroup } from 'react-aria-components';
+import { call } from '../host.ts';
+import { showSettings } from '../state/navigation.ts';
+import { strings } from '../strings.ts';
+import { Button } from '../ui/button.tsx';
+import { Checkbox, Field } from '../ui/fields.tsx';
+import { Form } from '../ui/form.tsx';
+import { Problem } from '../ui/problem.tsx';
+import { useAction } from '../ui/use-action.ts';
+import { linesOf } from './lines.ts';
+
+const words = strings.setup;
+
+/** Holds who is left out, so that a person named later is in every group until unticked. */
+interface PlannedGroup {
+  name: string;
+  without: string[];
+}
+
+export function SiteForm(): ReactNode {
+  const [name, setName] = useState('');
+  const [userLines, setUserLines] = useState('');
+  const [groups, setGroups] = useState<PlannedGroup[]>([{ name: words.firstGroup, without: [] }]);
+  const { run, pending, problem } = useAction();
+  const users = linesOf(userLines);
+
+  async function start(): Promise<void> {
+    await call('hostSite', {
+      name,
+      users,
+      groups: groups.map((group) => ({
+        name: group.name,
+        members: users.flatMap((user, place) => (group.without.includes(user) ? [] : [place])),
+      })),
+    });
+    showSettings('site');
+  }
+
+  return (
+    <Form onSubmit={() => run(start)}>
+      <Field label={words.siteName} isRequired maxLength={512} value={name} onChange={setName} />
+      <Field
+        label={words.users}
+        hint={words.usersHint}
+        isRequired
+        rows={4}
+        value={userLines}
+        onChange={setUserLines}
+      />
+      <div className="field">
+        <h2 className="label">{words.groups}</h2>
+        {groups.map((group, index) => (
+          <GroupCard
+            key={index}
+            number={index + 1}
+            group={group}
+            users={[...new Set(users)]}
+            onChange={(changed) => setGroups(groups.with(index, changed))}
+            onRemove={() => setGroups(groups.toSpliced(index, 1))}
+          />
+        ))}
+        <div className="actions">
+          <Button
+            label={words.addGroup}
+            icon={Plus}
+            onPress={() => setGroups([...groups, { name: '', without: [] }])}
+          />
+        </div>
+      </div>
+      <Problem text={problem} />
+      <Button label={words.startSite} icon={Play} tone="primary" type="submit" isPending={pending} />
+    </Form>
+  );
+}
+
+interface GroupProps {
+  number: number;
+  group: PlannedGroup;
+  users: string[];
+  onChange: (group: PlannedGroup) => void;
+  onRemove: () => void;
+}
+
+function GroupCard({ number, group, users, onChange, onRemove }: GroupProps): ReactNode {
+  const allBut = (names: string[]): string[] => users.filter((user) => !names.includes(user));
+  return (
+    <div className="card field">
+      <div className="field-row">
+        <Field
+          aria-label={words.groupName(number)}
+          placeholder={words.groupName(number)}
+          isRequired
+          maxLength={512}
+          value={group.name}
+          onChange={(name) => onChange({ ...group, name })}
+        />
+        <Button
+          label={words.removeGroup(number)}
+          icon={Trash2}
+          shape="icon"
+          tone="quiet"
+          onPress={onRemove}
+        />
+      </div>
+      <CheckboxGroup
+        className="choices"
+        aria-label={words.groupMembers(number)}
+        value={allBut(group.without)}
+        onChange={(members) => onChange({ ...group, without: allBut(members) })}
+      >
+        {users.map((user) => (
+          <Checkbox key={user} value={user} label={user} />
+        ))}
+      </CheckboxGroup>
+    </div>
+  );
+}

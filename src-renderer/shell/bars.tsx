@@ -1,0 +1,53 @@
+import { Clock, HardDrive } from 'lucide-react';
+import type { ReactNode } from 'react';
+import type { TerminalStatus } from '../../src-main/api/model.ts';
+import { act } from '../host.ts';
+import { showSettings } from '../state/navigation.ts';
+import { useWhole } from '../state/store.ts';
+import { hostReachable, status } from '../state/terminal.ts';
+import { strings } from '../strings.ts';
+import { Bar } from '../ui/bar.tsx';
+import { Button } from '../ui/button.tsx';
+import { connectionState, HOST_LOST } from './connection-state.ts';
+
+const words = strings.connection;
+
+/** Whatever keeps the terminal from doing its job. Empty when all is well. */
+export function Bars(): ReactNode {
+  const current = useWhole(status);
+  const reachable = useWhole(hostReachable);
+  return (
+    <section aria-label={words.bar} aria-live="polite">
+      {reachable ? (
+        current && <ConnectionBar {...current} />
+      ) : (
+        <Bar {...HOST_LOST} detail={words.hostLostHint} />
+      )}
+      {current?.notices.map(({ kind, text }) => (
+        <Bar key={kind} icon={HardDrive} tone="bad" text={words.notices[kind]} detail={text}>
+          <Button label={strings.common.dismiss} onPress={() => act('dismissNotice', { kind })} />
+        </Bar>
+      ))}
+    </section>
+  );
+}
+
+function ConnectionBar({ connection, waiting, waitingReason }: TerminalStatus): ReactNode {
+  const withCount = (text: string): string => (waiting > 0 ? `${text} · ${words.waiting(waiting)}` : text);
+
+  if (connection.state === 'ready') {
+    if (waiting === 0 || !waitingReason) return null;
+    return <Bar icon={Clock} tone="warning" text={withCount(words.delayed)} detail={waitingReason} />;
+  }
+  const state = connectionState(connection.state);
+  return (
+    <Bar {...state} text={withCount(state.text)} detail={connection.reason}>
+      {connection.state === 'login-needed' ? (
+        <Button label={words.logIn} tone="primary" onPress={() => act('logIn', {})} />
+      ) : (
+        <Button label={words.tryNow} onPress={() => act('reconnect', {})} />
+      )}
+      <Button label={words.diagnose} onPress={() => showSettings('diagnostics')} />
+    </Bar>
+  );
+}

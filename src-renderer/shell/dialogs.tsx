@@ -1,0 +1,44 @@
+import type { ReactNode } from 'react';
+import { EmergencyDialog } from '../alerts/emergency-dialog.tsx';
+import { QuickDialog } from '../compose/quick-dialog.tsx';
+import { DetailsDialog } from '../conversations/details-dialog.tsx';
+import { NewConversationDialog } from '../conversations/new-conversation-dialog.tsx';
+import { RunProgramDialog } from '../files/run-program-dialog.tsx';
+import { SendFilesDialog } from '../files/send-files-dialog.tsx';
+import { PositionDialog } from '../position/position-dialog.tsx';
+import { SignOutDialog } from '../settings/account-section.tsx';
+import { TrainingPeersDialog } from '../setup/training-peers-dialog.tsx';
+import { dialog } from '../state/navigation.ts';
+import { useWhole } from '../state/store.ts';
+import { WholeTextDialog } from '../thread/message-text.tsx';
+import { RollDialog } from '../thread/roll-dialog.tsx';
+
+export function Dialogs(): ReactNode {
+  const open = useWhole(dialog);
+  switch (open?.type) {
+    case undefined:
+      return null;
+    case 'new-conversation':
+      return <NewConversationDialog />;
+    case 'emergency':
+      return <EmergencyDialog />;
+    case 'sign-out':
+      return <SignOutDialog />;
+    case 'details':
+      return <DetailsDialog address={open.address} />;
+    case 'quick':
+      return <QuickDialog address={open.address} />;
+    case 'position':
+      return <PositionDialog address={open.address} />;
+    case 'roll':
+      return <RollDialog opened={open.item} />;
+    case 'whole-text':
+      return <WholeTextDialog item={open.item} />;
+    case 'run-program':
+      return <RunProgramDialog item={open.item} />;
+    case 'send-files':
+      return <SendFilesDialog address={open.address} files={open.files} />;
+    case 'training-peers':
+      return <TrainingPeersDialog urls={open.urls} />;
+  }
+}

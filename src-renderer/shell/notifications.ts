@@ -1,0 +1,62 @@
+import type { Conversation } from '../../src-main/api/model.ts';
+import { addressKey } from '../state/address.ts';
+import { attentive } from '../state/attention.ts';
+import { openConversation } from '../state/navigation.ts';
+import { Store } from '../state/store.ts';
+import { app, conversations, status } from '../state/terminal.ts';
+import { strings } from '../strings.ts';
+
+/** For screen readers. */
+export const lastArrival = new Store('');
+
+/** Keeps the title up to date and, in a browser, does the notifying that Electron's host does itself. */
+export function announceArrivals(): void {
+  app.subscribe(updateTitle);
+  status.subscribe(updateTitle);
+
+  let before = conversations.get();
+  conversations.subscribe(() => {
+    for (const [key, conversation] of conversations.get()) {
+      if (status.get() && conversation.unread > (before.get(key)?.unread ?? 0)) announce(conversation);
+    }
+    before = conversations.get();
+  });
+
+  // A browser lets a page ask only in answer to a press.
+  const askPermission = (): void => {
+    if (!notifiesHere() || !status.get()) return;
+    window.removeEventListener('click', askPermission, true);
+    if (Notification.permission === 'default') void Notification.requestPermission();
+  };
+  window.addEventListener('click', askPermission, true);
+}
+
+function notifiesHere(): boolean {
+  const state = app.get();
+  return state?.host === 'browser' && state.settings.notifications;
+}
+
+function updateTitle(): void {
+  const { unread = 0, self } = status.get() ?? {};
+  const parts = [self?.name, app.get()?.training && strings.shell.training, strings.product].filter(Boolean);
+  const title = `${unread > 0 ? `(${unread}) ` : ''}${parts.join(' · ')}`;
+  if (document.title !== title) document.title = title;
+}
+
+function announce({ address, name, unread, last }: Conversation): void {
+  const body = strings.shell.arrival(unread, name);
+  lastArrival.set(body);
+  if (attentive.get() || !notifiesHere() || Notification.permission !== 'granted') return;
+
+  // A page cannot tell that the screen is locked, so its notifications never hold a message's text.
+  const urgent = last?.alert === 'raised';
+  const notification = new Notification(urgent ? strings.thread.alert.raised : strings.product, {
+    body,
+    tag: urgent ? last.id : addressKey(address),
+    requireInteraction: urgent,
+  });
+  notification.addEventListener('click', () => {
+    window.focus();
+    openConversation(address);
+  });
+}

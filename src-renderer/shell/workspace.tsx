@@ -1,0 +1,66 @@
+import { ArrowDownUp, MessagesSquare, Settings, Siren } from 'lucide-react';
+import type { ReactNode } from 'react';
+import { Button } from 'react-aria-components';
+import { MessagesView } from '../conversations/messages-view.tsx';
+import { TransfersView } from '../files/transfers-view.tsx';
+import { SettingsView } from '../settings/settings-view.tsx';
+import { dialog, navigation, showView, type View } from '../state/navigation.ts';
+import { useStore, useWhole } from '../state/store.ts';
+import { status } from '../state/terminal.ts';
+import { strings } from '../strings.ts';
+import { UnreadBadge } from '../ui/unread-badge.tsx';
+import { lastArrival } from './notifications.ts';
+
+const VIEWS = [
+  { view: 'messages', icon: MessagesSquare },
+  { view: 'transfers', icon: ArrowDownUp },
+  { view: 'settings', icon: Settings },
+] as const;
+
+export function Workspace(): ReactNode {
+  const view = useStore(navigation, (state) => state.view);
+  return (
+    <div className="workspace">
+      <Rail current={view} />
+      <main className="view">
+        {view === 'messages' && <MessagesView />}
+        {view === 'transfers' && <TransfersView />}
+        {view === 'settings' && <SettingsView />}
+        <Announcer />
+      </main>
+    </div>
+  );
+}
+
+function Rail({ current }: { current: View }): ReactNode {
+  const unread = useStore(status, (state) => state?.unread ?? 0);
+  return (
+    <nav className="rail" aria-label={strings.shell.navigation}>
+      {VIEWS.map(({ view, icon: Icon }) => (
+        <Button
+          key={view}
+          className="rail-button"
+          aria-current={view === current ? 'page' : undefined}
+          onPress={() => showView(view)}
+        >
+          <Icon />
+          {strings.shell.views[view]}
+          {view === 'messages' && <UnreadBadge count={unread} />}
+        </Button>
+      ))}
+      <Button className="rail-button rail-emergency" onPress={() => dialog.set({ type: 'emergency' })}>
+        <Siren />
+        {strings.alert.button}
+      </Button>
+    </nav>
+  );
+}
+
+/** The thread cannot be the live region: scrolling adds rows to it too. */
+function Announcer(): ReactNode {
+  return (
+    <p className="visually-hidden" aria-live="polite">
+      {useWhole(lastArrival)}
+    </p>
+  );
+}

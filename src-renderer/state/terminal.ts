@@ -1,0 +1,104 @@
+import type { AppState } from '../../src-main/api/app-commands.ts';
+import type { AppEvent } from '../../src-main/api/bridge.ts';
+import type { Address, Conversation, Directory, Group, TerminalStatus } from '../../src-main/api/model.ts';
+import type { Progress } from '../../src-main/api/terminal-events.ts';
+import { bridge, call } from '../host.ts';
+import { addressKey } from './address.ts';
+import { compositions } from './compositions.ts';
+import { openConversation, resetNavigation } from './navigation.ts';
+import { Store, useStore } from './store.ts';
+import { showProblem } from './toasts.ts';
+
+const NOBODY: Directory = { groups: [], contacts: [] };
+
+/** The page's copy of what the host holds. Only `followHost` writes to these. */
+export const app = new Store<AppState | undefined>(undefined);
+export const status = new Store<TerminalStatus | undefined>(undefined);
+export const directory = new Store(NOBODY);
+export const conversations = new Store<ReadonlyMap<string, Conversation>>(new Map());
+export const progress = new Store<ReadonlyMap<number, Progress>>(new Map());
+export const hostReachable = new Store(true);
+
+export function followHost(): void {
+  bridge.subscribe(apply);
+  fetchApp();
+}
+
+export function useGroup(address: Address): Group | undefined {
+  return useStore(directory, ({ groups }) =>
+    address.kind === 'group' ? groups.find(({ id }) => id === address.id) : undefined,
+  );
+}
+
+export function useConversationName(address: Address): string {
+  return useStore(conversations, (all) => all.get(addressKey(address))?.name ?? address.id);
+}
+
+function apply(event: AppEvent): void {
+  switch (event.type) {
+    case 'app':
+      return setApp(event.state);
+    case 'status':
+      // The first status comes from fetchTerminal, with all else that the workspace needs.
+      return status.update((known) => known && event.status);
+    case 'directory':
+      return directory.set(event.directory);
+    case 'conversations':
+      return conversations.update((known) => new Map([...known, ...byAddress(event.conversations)]));
+    case 'progress':
+      return progress.update(
+        (known) => new Map([...known, ...event.progress.map((p) => [p.key, p] as const)]),
+      );
+    case 'items':
+      return progress.update((known) => {
+        const stopped = event.items.filter(
+          ({ key, file }) => known.has(key) && file?.state !== 'transferring',
+        );
+        if (stopped.length === 0) return known;
+        return new Map([...known].filter(([key]) => !stopped.some((item) => item.key === key)));
+      });
+    case 'show':
+      return openConversation(event.conversation);
+    case 'bridge':
+      hostReachable.set(event.connected);
+      if (event.connected) fetchApp();
+      return;
+    case 'screen':
+      return;
+  }
+}
+
+function byAddress(list: Conversation[]): [string, Conversation][] {
+  return list.map((conversation) => [addressKey(conversation.address), conversation]);
+}
+
+function fetchApp(): void {
+  call('appState', {}).then(setApp, showUnlessHostLost);
+}
+
+function setApp(state: AppState): void {
+  app.set(state);
+  if (state.stage === 'running') fetchTerminal().catch(showUnlessHostLost);
+  else if (status.get()) forgetTerminal();
+}
+
+/** Each reply is stored as it comes, so that no event can fall between a reply and its use. */
+async function fetchTerminal(): Promise<void> {
+  directory.set(await call('directory', {}));
+  conversations.set(new Map(byAddress(await call('conversations', {}))));
+  status.set(await call('status', {}));
+}
+
+function forgetTerminal(): void {
+  status.set(undefined);
+  directory.set(NOBODY);
+  conversations.set(new Map());
+  progress.set(new Map());
+  compositions.set(new Map());
+  resetNavigation();
+}
+
+/** A lost host has a bar of its own. */
+function showUnlessHostLost(error: unknown): void {
+  if (hostReachable.get()) showProblem(error);
+}

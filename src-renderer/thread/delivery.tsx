@@ -1,0 +1,96 @@
+import { ChevronRight, CircleAlert, Clock, RotateCw, Server, Undo2 } from 'lucide-react';
+import type { ReactNode } from 'react';
+import { Button as AriaButton } from 'react-aria-components';
+import type { Item, Sending } from '../../src-main/api/model.ts';
+import { formatDuration, SECOND } from '../format.ts';
+import { act } from '../host.ts';
+import { dialog } from '../state/navigation.ts';
+import { useStore } from '../state/store.ts';
+import { status } from '../state/terminal.ts';
+import { strings } from '../strings.ts';
+import { Button } from '../ui/button.tsx';
+import { FailureText } from '../ui/problem.tsx';
+import { StateLabel } from '../ui/state-label.tsx';
+import { useNow } from '../ui/use-now.ts';
+import { tallyState } from './receipts.ts';
+
+const LONG_WAIT_MS = 5 * SECOND;
+
+const words = strings.delivery;
+
+interface Props {
+  item: Item;
+  sending: Sending;
+}
+
+/** How far an outgoing item has got, and what the user can do about it. */
+export function Delivery({ item, sending }: Props): ReactNode {
+  const retry = (): void => act('retry', { key: item.key });
+  // Until the server has a file, its own card says how it stands.
+  if (item.file && item.file.state !== 'complete') return null;
+
+  switch (sending.state) {
+    case 'queued':
+      return <Queued item={item} sending={sending} />;
+    case 'sent':
+      if (item.alert) return <StateLabel icon={Server} tone="neutral" text={words.alertSent} />;
+      return (
+        <AriaButton
+          className="receipts"
+          aria-haspopup="dialog"
+          onPress={() => dialog.set({ type: 'roll', item })}
+        >
+          <StateLabel {...tallyState(item, sending.tally)} />
+          <ChevronRight />
+        </AriaButton>
+      );
+    case 'failed':
+      return (
+        <>
+          <StateLabel icon={CircleAlert} tone="bad" text={words.failed} />
+          <Remedy {...sending}>
+            <Button label={strings.common.retry} icon={RotateCw} onPress={retry} />
+          </Remedy>
+        </>
+      );
+    case 'withdrawn':
+      return (
+        <>
+          <StateLabel icon={Undo2} tone="neutral" text={words.withdrawn} />
+          {!item.alert && (
+            <Remedy>
+              <Button label={words.sendAgain} icon={RotateCw} onPress={retry} />
+            </Remedy>
+          )}
+        </>
+      );
+  }
+}
+
+function Queued({ item, sending }: Props): ReactNode {
+  const age = useNow(SECOND) - item.storedAt;
+  const online = useStore(status, (state) => state?.connection.state === 'ready');
+  if (online && age < LONG_WAIT_MS && !sending.failure) {
+    return <StateLabel icon={Clock} tone="neutral" text={words.sending} />;
+  }
+  return (
+    <>
+      <StateLabel icon={Clock} tone="warning" text={words.waiting(formatDuration(age))} />
+      {/* An alert is cancelled from its banner. */}
+      {!item.alert && (
+        <Remedy {...sending}>
+          <Button label={words.withdraw} icon={Undo2} onPress={() => act('cancel', { key: item.key })} />
+        </Remedy>
+      )}
+    </>
+  );
+}
+
+function Remedy({ failure, children }: Pick<Sending, 'failure'> & { children: ReactNode }): ReactNode {
+  return (
+    <div className="remedy">
+      {failure && <FailureText failure={failure} />}
+      {children}
+    </div>
+  );
+}

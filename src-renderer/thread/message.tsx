@@ -1,0 +1,118 @@
+import { BellOff, EyeOff, Flag, Reply, Siren } from 'lucide-react';
+import { memo, type ReactNode } from 'react';
+import { Button as AriaButton } from 'react-aria-components';
+import type { Item, Quote } from '../../src-main/api/model.ts';
+import { senderOf } from '../conversations/summary.ts';
+import { FileCard } from '../files/file-card.tsx';
+import { FilePreview } from '../files/file-preview.tsx';
+import { formatTime, MINUTE } from '../format.ts';
+import { PositionCard } from '../position/position-card.tsx';
+import { compose } from '../state/compositions.ts';
+import { openConversation } from '../state/navigation.ts';
+import { strings } from '../strings.ts';
+import { Button } from '../ui/button.tsx';
+import { StateLabel } from '../ui/state-label.tsx';
+import { Delivery } from './delivery.tsx';
+import { MessageText } from './message-text.tsx';
+
+/** Past this, the message was held up or a clock is wrong, and both times are shown. */
+const LATE_MS = 2 * MINUTE;
+
+const words = strings.thread;
+
+interface Props {
+  item: Item;
+  /** It follows closely on one from the same sender. */
+  continues: boolean;
+  highlighted: boolean;
+}
+
+export const Message = memo(function Message({ item, continues, highlighted }: Props): ReactNode {
+  const named = item.direction === 'in' && item.conversation.kind === 'group' && !continues;
+  return (
+    <article
+      className="message"
+      data-direction={item.direction}
+      data-continues={continues || undefined}
+      aria-current={highlighted || undefined}
+    >
+      <div
+        className="bubble"
+        data-alert={item.alert}
+        data-sending={item.sending?.state}
+        data-unread-key={item.unread ? item.key : undefined}
+      >
+        <p className={named ? 'message-sender truncate' : 'visually-hidden'}>
+          <bdi>{senderOf(item)}</bdi>
+        </p>
+        {item.quote && <Quoted item={item} quote={item.quote} />}
+        <Content item={item} />
+        <div className="message-foot">
+          <Times {...item} />
+          {item.sending && <Delivery item={item} sending={item.sending} />}
+        </div>
+      </div>
+      {!item.alert && (
+        <Button
+          label={words.reply}
+          icon={Reply}
+          shape="icon"
+          tone="quiet"
+          onPress={() => compose(item.conversation, { replyTo: item })}
+        />
+      )}
+    </article>
+  );
+});
+
+function Content({ item }: { item: Item }): ReactNode {
+  const { alert, status, file, position, unreadable } = item;
+  return (
+    <>
+      {alert && (
+        <p className="message-headline">
+          {alert === 'raised' ? <Siren /> : <BellOff />}
+          {words.alert[alert]}
+        </p>
+      )}
+      {status && (
+        <p className="message-headline">
+          <Flag />
+          <span>
+            {words.status}: <bdi>{status.label}</bdi>
+          </span>
+        </p>
+      )}
+      {file?.previewable && <FilePreview itemKey={item.key} name={file.name} />}
+      {file && <FileCard item={item} file={file} />}
+      {position && <PositionCard position={position} />}
+      {item.text && item.text !== status?.label && <MessageText item={item} />}
+      {unreadable && <StateLabel icon={EyeOff} tone="warning" text={words.unreadable[unreadable]} />}
+    </>
+  );
+}
+
+function Quoted({ item, quote }: { item: Item; quote: Quote }): ReactNode {
+  const content = (
+    <>
+      {quote.fromName && <bdi className="quote-sender truncate">{quote.fromName}</bdi>}
+      <bdi className="truncate">{quote.text.slice(0, 200) || words.quoteMissing}</bdi>
+    </>
+  );
+  if (quote.key === undefined) return <p className="quote">{content}</p>;
+  return (
+    <AriaButton className="quote" onPress={() => openConversation(item.conversation, quote.key)}>
+      {content}
+    </AriaButton>
+  );
+}
+
+function Times({ sentAt, storedAt }: Item): ReactNode {
+  const late = Math.abs(storedAt - sentAt) > LATE_MS;
+  return (
+    <span className="message-time">
+      {formatTime(sentAt, storedAt)}
+      {late && ` · ${words.received(formatTime(storedAt, storedAt))}`}
+    </span>
+  );
+}

@@ -1,0 +1,42 @@
+import { Check, CheckCheck, CircleDashed, CircleX, Download, Eye, Hourglass, ThumbsUp } from 'lucide-react';
+import type { Item, ReceiptStatus, Tally } from '../../src-main/api/model.ts';
+import { strings } from '../strings.ts';
+import type { State } from '../ui/state-label.tsx';
+
+const words = strings.delivery;
+
+const LOOKS: Record<ReceiptStatus, Omit<State, 'text'>> = {
+  delivered: { icon: CheckCheck, tone: 'good' },
+  read: { icon: Eye, tone: 'good' },
+  accepted: { icon: ThumbsUp, tone: 'active' },
+  rejected: { icon: CircleX, tone: 'bad' },
+  deferred: { icon: Hourglass, tone: 'warning' },
+  downloaded: { icon: Download, tone: 'good' },
+};
+
+/** No tick, and no colour: the server has it, and nobody is known to. */
+const SENT: State = { icon: CircleDashed, tone: 'neutral', text: words.sent };
+
+export function receiptState(status: ReceiptStatus): State {
+  return { ...LOOKS[status], text: words.statuses[status] };
+}
+
+/** What the receipts for a sent item add up to, such as "7 of 9 delivered, 4 read". */
+export function tallyState({ file, conversation }: Item, tally: Tally): State {
+  const [goal, ...others] = file
+    ? (['downloaded', 'accepted', 'rejected', 'deferred'] as const)
+    : (['delivered', 'read'] as const);
+  // Whoever has downloaded has accepted too, which is not worth saying twice.
+  const counts = { ...tally, accepted: tally.accepted - tally.downloaded };
+  const reported = others.filter((status) => counts[status] > 0);
+  if (counts[goal] === 0 && reported.length === 0) return SENT;
+  if (conversation.kind === 'user') return receiptState(reported[0] ?? goal);
+
+  const text = [
+    words.counted(counts[goal], words.statuses[goal], tally.total),
+    ...reported.map((status) => words.counted(counts[status], words.statuses[status])),
+  ].join(', ');
+  if (counts[goal] === 0) return { ...SENT, text };
+  const everyone = tally.total !== undefined && counts[goal] >= tally.total;
+  return everyone ? { icon: CheckCheck, tone: 'good', text } : { icon: Check, tone: 'active', text };
+}

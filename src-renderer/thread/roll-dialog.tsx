@@ -1,0 +1,91 @@
+import { CircleDashed, Send } from 'lucide-react';
+import { useCallback, useEffect, useState, type ReactNode } from 'react';
+import type { Item, ReceiptStatus, RollEntry } from '../../src-main/api/model.ts';
+import { summaryOf } from '../conversations/summary.ts';
+import { formatTime } from '../format.ts';
+import { bridge, call } from '../host.ts';
+import { closeDialog } from '../state/navigation.ts';
+import { showDone } from '../state/toasts.ts';
+import { strings } from '../strings.ts';
+import { Avatar } from '../ui/avatar.tsx';
+import { Button } from '../ui/button.tsx';
+import { Dialog } from '../ui/dialog.tsx';
+import { Problem } from '../ui/problem.tsx';
+import { StateLabel } from '../ui/state-label.tsx';
+import { useAction } from '../ui/use-action.ts';
+import { useQuery } from '../ui/use-query.ts';
+import { receiptState, tallyState } from './receipts.ts';
+
+const words = strings.delivery;
+
+export function RollDialog({ opened }: { opened: Item }): ReactNode {
+  const item = useLatest(opened);
+  const roll = useQuery(useCallback(() => call('roll', { key: item.key }), [item]));
+  const { run, pending, problem } = useAction();
+  const missing = roll.value?.filter((entry) => entry.missing).length ?? 0;
+  const tally = item.sending?.tally;
+
+  async function sendToMissing(): Promise<void> {
+    await call('sendToMissing', { key: item.key });
+    closeDialog();
+    showDone(words.sentToMissing);
+  }
+
+  const footer = missing > 0 && (
+    <Button
+      label={words.sendToMissing(missing)}
+      icon={Send}
+      tone="primary"
+      isPending={pending}
+      onPress={() => run(sendToMissing)}
+    />
+  );
+  return (
+    <Dialog title={words.roll} footer={footer}>
+      <div className="quote">
+        <bdi className="truncate">{summaryOf(item)}</bdi>
+        {tally && <StateLabel {...tallyState(item, tally)} />}
+      </div>
+      <Problem text={problem ?? roll.problem} />
+      {tally?.total === undefined && <p className="hint">{words.unknownRecipients}</p>}
+      <ul className="rows">
+        {roll.value?.map((entry) => (
+          <Entry key={entry.id} entry={entry} sentAt={item.storedAt} />
+        ))}
+      </ul>
+    </Dialog>
+  );
+}
+
+function Entry({ entry, sentAt }: { entry: RollEntry; sentAt: number }): ReactNode {
+  const times = (Object.entries(entry.times) as [ReceiptStatus, number][])
+    .sort(([, a], [, b]) => a - b)
+    .map(([status, time]) => `${words.statuses[status]} ${formatTime(time, sentAt, 'seconds')}`);
+  return (
+    <li className="row">
+      <Avatar kind="user" name={entry.name} />
+      <span className="lines">
+        <bdi className="label">{entry.name}</bdi>
+        {times.length > 0 && <span className="hint">{times.join(' · ')}</span>}
+      </span>
+      {entry.status ? (
+        <StateLabel {...receiptState(entry.status)} />
+      ) : (
+        <StateLabel icon={CircleDashed} tone="warning" text={words.missing} />
+      )}
+    </li>
+  );
+}
+
+function useLatest(opened: Item): Item {
+  const [item, setItem] = useState(opened);
+  useEffect(
+    () =>
+      bridge.subscribe((event) => {
+        const changed = event.type === 'items' && event.items.findLast(({ key }) => key === opened.key);
+        if (changed) setItem(changed);
+      }),
+    [opened.key],
+  );
+  return item;
+}

@@ -1,0 +1,89 @@
+import { useVirtualizer, type Virtualizer } from '@tanstack/react-virtual';
+import { useCallback, useEffect, useLayoutEffect, useState, type RefObject } from 'react';
+import { rememberPlace } from '../state/navigation.ts';
+import type { Landing, ThreadState, ThreadWindow } from './thread-window.ts';
+
+const ESTIMATED_ROW_PX = 84;
+/** The next page is fetched when this few rows are left. */
+const ROWS_AHEAD = 15;
+/** Allows for fractional pixels, and is small enough that the slightest scroll lets go of the end. */
+const END_SLACK_PX = 3;
+
+/** Lands where the thread says, holds the end while following, and slides the window at either edge. */
+export function useThreadScroll(
+  scroller: RefObject<HTMLElement | null>,
+  thread: ThreadWindow,
+  { items, landing }: ThreadState,
+): Virtualizer<HTMLElement, Element> {
+  // eslint-disable-next-line react-hooks/incompatible-library -- the React Compiler is not in use
+  const virtualizer = useVirtualizer({
+    count: items.length,
+    getScrollElement: () => scroller.current,
+    getItemKey: useCallback((index: number) => items[index]?.key ?? 0, [items]),
+    estimateSize: () => ESTIMATED_ROW_PX,
+    anchorTo: 'end',
+    overscan: 3,
+    paddingStart: 8,
+    paddingEnd: 12,
+  });
+  const [landed, setLanded] = useState<Landing>();
+  const settled = landed === landing;
+  const { startIndex = 0, endIndex = 0 } = virtualizer.range ?? {};
+  const height = virtualizer.getTotalSize();
+
+  useLayoutEffect(() => {
+    const wanted = landing?.key;
+    if (wanted === undefined) return setLanded(landing);
+    const index = thread.get().items.findIndex(({ key }) => key >= wanted);
+    const align = landing?.highlight ? 'center' : 'start';
+    virtualizer.scrollToIndex(index, { align, onSettled: () => setLanded(landing) });
+  }, [landing, thread, virtualizer]);
+
+  useLayoutEffect(() => {
+    const element = scroller.current;
+    if (element && thread.following.get()) element.scrollTop = element.scrollHeight;
+  }, [scroller, thread, landing, items, height]);
+
+  useEffect(() => {
+    const element = scroller.current;
+    if (!element || !settled) return;
+    return followWhileAtEnd(element, thread);
+  }, [scroller, thread, settled]);
+
+  useEffect(() => {
+    if (!settled) return;
+    const following = thread.following.get();
+    rememberPlace(thread.address, following ? undefined : items[startIndex]?.key);
+    if (startIndex < ROWS_AHEAD) thread.loadOlder();
+    if (endIndex >= items.length - ROWS_AHEAD) thread.loadNewer();
+  }, [thread, settled, items, startIndex, endIndex]);
+
+  // A row that is gone from the window would otherwise keep its size for as long as the thread is open.
+  useEffect(() => {
+    if (virtualizer.itemSizeCache.size < 4 * items.length) return;
+    const held = new Set<unknown>(items.map(({ key }) => key));
+    for (const key of virtualizer.itemSizeCache.keys())
+      if (!held.has(key)) virtualizer.itemSizeCache.delete(key);
+  }, [virtualizer, items]);
+
+  return virtualizer;
+}
+
+/** Only the user's scrolling lets go of the end. A banner or a growing message box does not. */
+function followWhileAtEnd(element: HTMLElement, thread: ThreadWindow): () => void {
+  let viewHeight = element.clientHeight;
+  const review = (): void => {
+    if (element.clientHeight !== viewHeight && thread.following.get())
+      element.scrollTop = element.scrollHeight;
+    viewHeight = element.clientHeight;
+    const atEnd = element.scrollHeight - element.scrollTop - viewHeight <= END_SLACK_PX;
+    thread.following.set(atEnd && !thread.get().hasNewer);
+  };
+  const resizes = new ResizeObserver(review);
+  resizes.observe(element);
+  element.addEventListener('scroll', review, { passive: true });
+  return () => {
+    resizes.disconnect();
+    element.removeEventListener('scroll', review);
+  };
+}
