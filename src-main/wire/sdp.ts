@@ -91,9 +91,8 @@ export function readSdp(bytes: Buffer): MsrpDescription {
 
   return {
     secure: /TLS/i.test(media.protocol),
-    // sdp-transform types a value by its looks: `0080` stays text, and a host `80` is a number.
-    address: String(((media.connection ?? session.connection)?.ip as unknown) ?? '') || nextHop.host,
-    port: Number(media.port as unknown),
+    address: asText((media.connection ?? session.connection)?.ip) || nextHop.host,
+    port: Number(asText(media.port)),
     path,
     direction: media.direction ?? session.direction ?? 'sendrecv',
     acceptTypes: words(attributes.get('accept-types')),
@@ -133,6 +132,11 @@ function unparsedAttributes(media: MediaDescription): Map<string, string> {
   return attributes;
 }
 
+/** sdp-transform types a value by its looks, whatever it declares: `0` is a number and `080` is text. */
+function asText(value: string | number = ''): string {
+  return String(value);
+}
+
 function words(text: string | undefined): string[] {
   return text?.match(/\S+/g) ?? [];
 }
@@ -140,7 +144,7 @@ function words(text: string | undefined): string[] {
 function describeOther(media: Partial<MediaDescription>, index: number): OtherMedia {
   const { type, protocol, payloads = '0' } = media;
   if (!type || !protocol) throw new WireError('malformed', 'A media line of the SDP cannot be read');
-  return { index, type, protocol, formats: words(String(payloads as unknown)).join(' ') };
+  return { index, type, protocol, formats: words(asText(payloads)).join(' ') };
 }
 
 function readFile(attributes: Map<string, string>): FileDescription | undefined {

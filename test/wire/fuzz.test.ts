@@ -170,7 +170,7 @@ describe('damaged input', () => {
   });
 });
 
-// Work that grew with the square of such a run would outlast the test's time limit.
+// A pattern that backtracks over such a run hangs the test.
 test.each([...REFUSING, ...NEVER_THROWING])(
   '%s gets through long runs of its own syntax',
   (_, parse, valid) => {
