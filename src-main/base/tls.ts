@@ -1,0 +1,116 @@
+import { isIP } from 'node:net';
+import { getCACertificates, type ConnectionOptions, type TlsOptions } from 'node:tls';
+import { codeOf, messageOf, UserError } from './errors.ts';
+
+/** Whom a connecting side believes, and its own certificate if it has one. All are PEM text. */
+export interface Trust {
+  /** Replaces the system's store. */
+  ca?: string;
+  cert?: string;
+  key?: string;
+}
+
+/** A listener's certificate, as PEM text. */
+export interface Credentials {
+  cert: string;
+  key: string;
+  /** Clients are asked, but not obliged, to show a certificate from this authority. */
+  ca?: string;
+}
+
+let systemAuthorities: string[] | undefined;
+
+/** Node's own list, plus the operating system's, which is where an agency installs its authority. */
+function systemStore(): string[] {
+  return (systemAuthorities ??= [
+    ...new Set([...getCACertificates('default'), ...getCACertificates('system')]),
+  ]);
+}
+
+/** For `tls.connect`, `https.request` and the like. The caller adds host and port. */
+export function tlsConnectOptions(host: string, trust: Trust = {}): ConnectionOptions {
+  return {
+    ca: trust.ca ?? systemStore(),
+    cert: trust.cert,
+    key: trust.key,
+    minVersion: 'TLSv1.2',
+    // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
+    rejectUnauthorized: true,
+    // RFC 6066 3: an IP address is not a server name.
+    ...(isIP(host) ? {} : { servername: host }),
+  };
+}
+
+/** For `tls.createServer` and `https.createServer`. A client's certificate counts only if `socket.authorized`. */
+export function tlsListenOptions({ cert, key, ca }: Credentials): TlsOptions {
+  return { cert, key, ca, minVersion: 'TLSv1.2', requestCert: ca !== undefined, rejectUnauthorized: false };
+}
+
+export type ConnectFault = 'name' | 'network' | 'certificate' | 'protocol';
+
+/** A connection that could not be made, explained in one line. */
+export class ConnectError extends UserError {
+  override name = 'ConnectError';
+  readonly fault: ConnectFault;
+
+  constructor(fault: ConnectFault, message: string, cause?: unknown) {
+    super(message, { cause });
+    this.fault = fault;
+  }
+}
+
+/** By error code. The first that matches is used. */
+const EXPLANATIONS: [RegExp, ConnectFault, string][] = [
+  [/^(ENOTFOUND|EAI_)/, 'name', 'its name was not found. Check the spelling and the network'],
+  [
+    /^ECONNREFUSED/,
+    'network',
+    'the connection was refused. Check the address and that the server is running',
+  ],
+  [/^ETIMEDOUT/, 'network', 'it did not answer. Check the network, the address and any firewall'],
+  [/^E(NET|HOST)(UNREACH|DOWN)|^EADDRNOTAVAIL/, 'network', 'there is no route to it. Check the network'],
+  [/^(ECONNRESET|EPIPE)/, 'network', 'it closed the connection. Check that the port and the transport match'],
+  [
+    /^CERT_HAS_EXPIRED/,
+    'certificate',
+    "its certificate has expired. Check this computer's clock, or have it renewed",
+  ],
+  [/^CERT_NOT_YET_VALID/, 'certificate', "its certificate is not valid yet. Check this computer's clock"],
+  [/ALTNAME/, 'certificate', 'its certificate is for another name. Use the name that the certificate gives'],
+  [
+    /SELF_SIGNED|^UNABLE_TO_(GET_ISSUER|VERIFY)|^CERT_(UNTRUSTED|SIGNATURE)|^INVALID_CA/,
+    'certificate',
+    "its certificate is not from a trusted authority. Name the site's CA certificate in the settings",
+  ],
+  [
+    /ALERT_(.*CERTIFICATE|UNKNOWN_CA)/,
+    'certificate',
+    'it demands a client certificate that it trusts. Name one, with its key, in the settings',
+  ],
+  [/^CERT_|^INVALID_PURPOSE/, 'certificate', 'its certificate is not acceptable. Have it replaced'],
+  [/^ERR_OSSL_/, 'certificate', 'our own certificate or key cannot be used. Check that they are a PEM pair'],
+  [
+    /^ERR_SSL_|^EPROTO/,
+    'protocol',
+    'it does not speak TLS 1.2 or later. Check that the port and the transport match',
+  ],
+];
+
+/** `target` is the address as the user wrote it. */
+export function explainConnectError(error: unknown, target: string): ConnectError {
+  if (error instanceof ConnectError) return error;
+  const code = codeOf(error) ?? (error instanceof Error ? codeOf(error.cause) : undefined) ?? '';
+  const [, fault, why] = EXPLANATIONS.find(([pattern]) => pattern.test(code)) ?? [];
+  const explanation = why ?? messageOf(error).replace(/\s+/g, ' ');
+  return new ConnectError(fault ?? 'network', `Cannot connect to ${target}: ${explanation}.`, error);
+}
+
+export function explainListenError(error: unknown, target: string): UserError {
+  const reasons: Record<string, string> = {
+    EADDRINUSE: 'another program is using the port. Stop it, or choose another port',
+    EACCES: 'this user may not use the port. Choose one above 1023',
+    EADDRNOTAVAIL: 'this computer does not have that address. Use one of its own, or 0.0.0.0',
+  };
+  const why = reasons[codeOf(error) ?? ''] ?? messageOf(error);
+  return new UserError(`Cannot listen on ${target}: ${why}.`, { cause: error });
+}

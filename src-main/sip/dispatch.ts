@@ -1,0 +1,91 @@
+import type { SipConnection } from './connection.ts';
+import { runHandler } from './handler.ts';
+import { InviteServer } from './invite-server.ts';
+import { readBody, readParties, readSequence, serialiseResponse, type Head } from './message.ts';
+import { echoHeaders, ServerRequest } from './server-transaction.ts';
+import { refuseShortInterval } from './session-interval.ts';
+import { ALLOW, dialogKey } from './stack.ts';
+import { isUri } from './syntax.ts';
+
+/** The extensions that a peer may require: RFC 4028, 5626, 3327, 5365, 5366 and 3840. */
+const SUPPORTED = new Set([
+  'timer',
+  'outbound',
+  'path',
+  'recipient-list-message',
+  'recipient-list-invite',
+  'pref',
+]);
+const ONLY_IN_DIALOG = new Set(['ACK', 'BYE', 'UPDATE', 'NOTIFY', 'PRACK', 'INFO']);
+
+/** Answers a request that cannot be read, as far as its headers allow. */
+export function refuse(connection: SipConnection, { start, headers }: Head, status: number): void {
+  const { log, random } = connection.stack.env;
+  log.debug({ peer: connection.remote, status }, 'A SIP message was refused unread');
+  if (!('method' in start) || start.method === 'ACK') return;
+  const addedTag = /;\s*tag\s*=/i.test(headers.get('To') ?? '') ? undefined : random.token(8);
+  connection.write(serialiseResponse(status, echoHeaders(connection, headers, addedTag), {}));
+}
+
+/** Takes each message to its transaction, its dialog or the receiver. */
+export function dispatch(connection: SipConnection, head: Head, bytes: Buffer): void {
+  const { start, headers } = head;
+  const sequence = readSequence(headers);
+  const body = readBody(headers, bytes);
+  // Headers and bodies hold credentials and people's words, so neither is logged.
+  connection.stack.env.log.trace({ ...start, callId: sequence?.callId }, 'SIP message received');
+
+  if ('status' in start) {
+    if (sequence)
+      connection.stack.clientTransactions.get(sequence.branch)?.({ ...start, ...sequence, headers, body });
+    return;
+  }
+  const parties = readParties(headers);
+  if (head.damaged || !parties || sequence?.method !== start.method || !isUri(start.uri)) {
+    refuse(connection, head, 400);
+    return;
+  }
+  dispatchRequest(new ServerRequest(connection, { ...start, ...sequence, ...parties, headers, body }));
+}
+
+function dispatchRequest(request: ServerRequest): void {
+  const { connection, method, toTag } = request;
+  const { env, limits, receiver, serverTransactions, dialogs } = connection.stack;
+  if (serverTransactions.absorb(request)) return;
+  if (method !== 'ACK') {
+    if (connection.pendingRequests >= limits.maxPendingRequests) {
+      request.respond(503, { headers: [['Retry-After', '1']] });
+      return;
+    }
+    serverTransactions.begin(request);
+    if (!connection.isOpen || refuseExtensions(request)) return;
+  }
+
+  if (toTag !== undefined || ONLY_IN_DIALOG.has(method)) {
+    const dialog = dialogs.get(dialogKey(request.callId, request.localTag));
+    if (dialog) dialog(request);
+    else request.respond(481);
+  } else if (method === 'OPTIONS') {
+    request.respond(200, { headers: [['Allow', ALLOW]] });
+  } else if (method !== 'INVITE') {
+    runHandler(
+      env.log,
+      () => receiver.request(request),
+      () => request.respond(500),
+    );
+  } else if (!refuseShortInterval(request)) {
+    const invite = new InviteServer(request);
+    runHandler(
+      env.log,
+      () => receiver.invite(invite),
+      () => invite.reject(500),
+    );
+  }
+}
+
+/** RFC 3261 8.2.2.3. */
+function refuseExtensions(request: ServerRequest): boolean {
+  const unknown = request.headers.list('Require').filter((tag) => !SUPPORTED.has(tag.toLowerCase()));
+  if (unknown.length > 0) request.respond(420, { headers: [['Unsupported', unknown.join(', ')]] });
+  return request.answered;
+}

@@ -1,0 +1,98 @@
+import type { Timer } from '../base/clock.ts';
+import type { Environment } from '../base/environment.ts';
+import type { SocketAddress } from '../base/socket-address.ts';
+import type { Credentials } from '../base/tls.ts';
+import { SipConnection } from './connection.ts';
+import { dial, type DialOptions } from './dial.ts';
+import type { Login } from './digest-client.ts';
+import { SipError } from './errors.ts';
+import { DEFAULT_LIMITS, type SipLimits } from './limits.ts';
+import { Listeners } from './listener.ts';
+import { ServerTransactions } from './server-transaction.ts';
+import type { Stack } from './stack.ts';
+import { Trunk } from './trunk.ts';
+import type { SipReceiver } from './types.ts';
+
+export interface EndpointOptions {
+  env: Environment;
+  receiver: SipReceiver;
+  limits?: Partial<SipLimits>;
+}
+
+export interface ConnectOptions extends DialOptions {
+  /** Answers digest challenges on this connection. */
+  login?: Login;
+}
+
+/** One timer looks over all accepted connections, so that none needs its own. */
+const SWEEP_MS = 5_000;
+
+/** The SIP side of one terminal or one server: its listeners and its connections. */
+export class SipEndpoint {
+  readonly #stack: Stack;
+  readonly #listeners: Listeners;
+  readonly #connections = new Set<SipConnection>();
+  readonly #closing = new AbortController();
+  #sweeper?: Timer;
+
+  constructor({ env, receiver, limits: chosen }: EndpointOptions) {
+    const limits = { ...DEFAULT_LIMITS, ...chosen };
+    this.#listeners = new Listeners(env, limits, (pipe) => this.#adopt(new SipConnection(this.#stack, pipe)));
+    this.#stack = {
+      env,
+      limits,
+      receiver,
+      listening: this.#listeners.addresses,
+      clientTransactions: new Map(),
+      serverTransactions: new ServerTransactions(),
+      dialogs: new Map(),
+      strandedDialogs: new Set(),
+    };
+  }
+
+  get connectionCount(): number {
+    return this.#connections.size;
+  }
+
+  /** Resolves with the address, its real port filled in. */
+  async listen(address: SocketAddress, credentials?: Credentials): Promise<SocketAddress> {
+    const bound = await this.#listeners.open(address, credentials);
+    if (!this.#sweeper) this.#sweep();
+    return bound;
+  }
+
+  /** Rejects with a ConnectError, or with the reason of `signal`. */
+  async connect(address: SocketAddress, options: ConnectOptions = {}): Promise<SipConnection> {
+    const { env, limits } = this.#stack;
+    const signal = AbortSignal.any([this.#closing.signal, ...(options.signal ? [options.signal] : [])]);
+    const pipe = await dial(address, { ...options, signal }, env.clock, limits);
+    return this.#adopt(new SipConnection(this.#stack, pipe, address, options.login));
+  }
+
+  /** A way to a peer or a proxy that connects when it is needed, to the first address that answers. */
+  trunk(addresses: readonly SocketAddress[], options: Omit<ConnectOptions, 'signal'> = {}): Trunk {
+    return new Trunk(addresses, (address, signal) => this.connect(address, { ...options, signal }));
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort(new SipError('transport', 'The SIP endpoint is closed.'));
+    this.#sweeper?.cancel();
+    const connections = [...this.#connections];
+    for (const connection of connections) connection.close();
+    for (const end of [...this.#stack.strandedDialogs]) end();
+    await this.#listeners.close(Promise.all(connections.map((connection) => connection.released())));
+  }
+
+  #adopt(connection: SipConnection): SipConnection {
+    this.#connections.add(connection);
+    connection.onClose(() => this.#connections.delete(connection));
+    if (this.#closing.signal.aborted) connection.close();
+    return connection;
+  }
+
+  #sweep(): void {
+    const { env, limits } = this.#stack;
+    for (const connection of this.#connections) if (!connection.outbound) connection.closeIfStalled();
+    this.#sweeper = env.clock.after(Math.min(SWEEP_MS, limits.firstMessageMs), () => this.#sweep());
+  }
+}
