@@ -7,6 +7,8 @@ import { decodeTypedText, lineAt } from './typed-file-text.ts';
 
 /** A site of 100,000 users fits. */
 const MAX_TYPED_FILE_BYTES = 64 * 1024 * 1024;
+const MAX_DEPTH = 32;
+const TOO_DEEP = 'brackets are nested too deeply';
 
 const SYNTAX_FAULTS: Record<string, string> = {
   CommaExpected: 'a comma is missing before this point',
@@ -97,7 +99,8 @@ function treeOf(text: string, fail: Fail): Node {
   try {
     tree = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   } catch {
-    return fail(0, 'brackets are nested too deeply');
+    // The parser recurses, and has run out of stack.
+    return fail(0, TOO_DEEP);
   }
   const [error] = errors;
   if (error) fail(error.offset, SYNTAX_FAULTS[printParseErrorCode(error.error)] ?? 'this is not valid JSON');
@@ -114,6 +117,7 @@ class TreeReader {
   }
 
   read(node: Node, allowed: readonly unknown[], path: Path): unknown {
+    if (path.length > MAX_DEPTH) this.#fail(node.offset, TOO_DEEP);
     this.#offsets.set(pathText(path), node.offset);
     const shapes = allowed.flatMap(alternativesOf);
     if (node.type === 'object') return this.#object(node, shapes, path);

@@ -95,6 +95,10 @@ function identifyPerson(site: Site, entry: RosterEntry, place: string): Omit<Per
     );
   }
   const mcdataId = normalizeId(entry.mcdataId ?? `sip:${username}@${site.domain}`);
+  // The functions' own addresses are `service`, and `service` with a suffix.
+  if (`${username}-`.startsWith(`${userPartOf(site.service)}-`)) {
+    fail(`the username ${username} is the server's own address. Give another.`);
+  }
   return { username, name: givenName || username, mcdataId, password, user };
 }
 

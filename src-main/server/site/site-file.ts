@@ -4,6 +4,7 @@ import { messageOf } from '../../base/errors.ts';
 import {
   isLoopback,
   isSecure,
+  isWildcard,
   parseSocketAddress,
   plainHost,
   TRANSPORTS,
@@ -42,8 +43,9 @@ const secureUrl = webUrl.refine((value) => {
   return url === null || url.protocol === 'https:' || isLoopback(url.hostname);
 }, 'must be https:// unless it is on this machine');
 
-const httpAddress = webUrl.transform((value): SocketAddress => {
+const httpAddress = webUrl.transform((value, context): SocketAddress => {
   const url = new URL(value);
+  if (url.pathname !== '/') context.addIssue('must have no path. For a reverse proxy, set listen.publicUrl');
   const secure = url.protocol === 'https:';
   const port = url.port ? Number(url.port) : secure ? 443 : 80;
   return { transport: secure ? 'tls' : 'tcp', host: plainHost(url.hostname), port };
@@ -59,6 +61,7 @@ const listen = z.strictObject({
   advertise: text
     .transform(plainHost)
     .refine((host) => isIP(host) !== 0 || hostName.safeParse(host).success, 'must be a host, with no port')
+    .refine((host) => !isWildcard(host), 'must be a host that terminals can reach')
     .optional(),
   /** Where terminals reach the HTTP listener, when a reverse proxy or a port mapping stands before it. */
   publicUrl: webUrl.transform((value) => value.replace(/\/+$/, '')).optional(),
