@@ -85,10 +85,16 @@ export class Reception {
       end: (flag) => {
         if (flag !== '+') forget();
         if (flag === '#') message.fail(new MsrpError('aborted', 'The sender gave the transfer up.'));
-        if (flag === '$') answer(message.finish(), () => this.#reportSuccess(request, id, message.received));
+        if (flag === '$')
+          answer(this.#finish(message), () => this.#reportSuccess(request, id, message.received));
         else answer(flag === '+' ? message.stored : Promise.resolve());
       },
     };
+  }
+
+  /** A whole message may wait in memory for a slow handler, so it counts against the backlog until then. */
+  #finish(message: IncomingMessage): Promise<void> {
+    return message.finish().finally(this.#owe(Math.min(message.received, LIMITS.windowBytes)));
   }
 
   /** The first SEND of a connection, or a keep-alive. Content would have needed a Content-Type. */

@@ -152,6 +152,7 @@ export class MsrpSession implements ConnectionUser {
     this.#transactions?.onResponse(response);
   }
 
+  /** The way to the far end is gone. */
   onLost(error: MsrpError): void {
     this.#end(error);
   }

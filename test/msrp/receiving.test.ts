@@ -174,6 +174,22 @@ describe('chunks', () => {
     await received;
   });
 
+  test('whole messages do not pile up behind a slow handler', async () => {
+    const { session, peer, route } = await withRawPeer();
+    const [full, handler] = [Promise.withResolvers(), Promise.withResolvers()];
+    const body = Buffer.alloc(LIMITS.backlogBytes / 8);
+    let waiting = 0;
+    const finish = () => (++waiting === 7 && full.resolve(), handler.promise);
+    session.accept(() => ({ ...discardingSink(), finish }));
+    for (let n = 0; n < 24; n++) peer.send({ ...route, body });
+    await full.promise;
+    for (let n = 0; n < 5; n++) await withRawPeer();
+    const mostWaiting = waiting;
+    handler.resolve();
+    expect(mostWaiting).toBeLessThanOrEqual(8);
+    for (let n = 0; n < 24; n++) expect((await peer.next()).status).toBe(200);
+  });
+
   test('any run of chunks gets one response each, in order', async () => {
     const { session, peer, route } = await withRawPeer();
     collect(session, 12);
