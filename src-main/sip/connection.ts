@@ -51,6 +51,8 @@ export class SipConnection implements SipSender {
   serviceRoute: readonly string[] = [];
   /** Another way to the same proxy, by which dialogs routed through it outlive this connection. */
   fallback?: Trunk;
+  /** Whether it was closed because a keep-alive or a probe went unanswered. */
+  wentSilent = false;
 
   // For the rest of sip/.
   readonly stack: Stack;
@@ -80,7 +82,10 @@ export class SipConnection implements SipSender {
     this.liveness = new KeepAlive(stack.env.clock, {
       write: (bytes) => this.write(bytes),
       sendOptions: () => this.#sendOptions(),
-      declareDead: () => this.#abort('it stopped answering'),
+      declareDead: () => {
+        this.wentSilent = true;
+        this.#abort('it stopped answering');
+      },
     });
     this.#framer = new Framer(stack.limits, {
       message: (head, body) => {
@@ -182,6 +187,14 @@ export class SipConnection implements SipSender {
     this.#finish(this.#lost('we closed it'));
   }
 
+  /** Resolves when the socket itself is gone. */
+  released(): Promise<void> {
+    const { socket } = this.#pipe;
+    return socket.destroyed
+      ? Promise.resolve()
+      : new Promise((resolve) => socket.once('close', () => resolve()));
+  }
+
   write(bytes: Uint8Array): boolean {
     const { socket, webSocket } = this.#pipe;
     if (socket.writableLength > this.stack.limits.maxUnsentBytes) this.#abort('it stopped reading');
@@ -255,13 +268,5 @@ export class SipConnection implements SipSender {
     }
     for (const listener of this.#closeListeners) listener(cause);
     this.#closeListeners.clear();
-  }
-
-  /** Resolves when the socket itself is gone. */
-  released(): Promise<void> {
-    const { socket } = this.#pipe;
-    return socket.destroyed
-      ? Promise.resolve()
-      : new Promise((resolve) => socket.once('close', () => resolve()));
   }
 }

@@ -44,9 +44,12 @@ export function directLink(env: Environment, receiver: SipReceiver): SipSender {
 
     invite(outgoing) {
       const { promise: outcome, resolve } = Promise.withResolvers<InviteOutcome>();
+      let cancelled = false;
       const request = directRequest(env, { ...outgoing, method: 'INVITE' }, (response) => {
-        if (response.status >= 200) resolve({ response, session: invite.callerSession });
-        else queueMicrotask(() => runHandler(env.log, () => outgoing.onProgress?.(response)));
+        if (response.status < 200)
+          queueMicrotask(() => runHandler(env.log, () => outgoing.onProgress?.(response)));
+        else
+          resolve(cancelled ? { response: localResponse(487) } : { response, session: invite.callerSession });
       });
       const invite: DirectInvite = new DirectInvite(request);
       queueMicrotask(() =>
@@ -59,6 +62,7 @@ export function directLink(env: Environment, receiver: SipReceiver): SipSender {
       return {
         outcome,
         cancel(reason) {
+          cancelled = true;
           queueMicrotask(() => {
             invite.abandon({ cause: 'remote', reason });
             void invite.callerSession?.bye(reason);

@@ -157,9 +157,9 @@ export class Subscription {
   async #refresh(): Promise<void> {
     const dialog = this.#dialog;
     if (!dialog) return;
-    this.#dueAt = Infinity;
     try {
       const response = await this.#ask((content) => dialog.request('SUBSCRIBE', content));
+      this.#dueAt = Infinity;
       if (isSuccess(response)) this.#granted(response.headers.get('Expires') ?? `${this.#expires}`);
       else this.#end({ cause: 'refused' });
     } catch {

@@ -10,19 +10,16 @@
 //   const network = await RawSipServer.listen();   const peer = await network.accept();   // to play the network
 //
 // Sockets close when the running test ends.
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { onTestFinished } from 'vitest';
+import { answerChallenge } from './raw-sip-digest.ts';
+import { compose, entriesOf, Message, token } from './raw-sip-message.ts';
 
-const token = () => randomBytes(6).toString('hex');
-
-/** Headers are an object, whose values may be lists, or a list of pairs. An undefined value is left out. */
-function toPairs(headers = []) {
-  const pairs = Array.isArray(headers) ? headers : Object.entries(headers);
-  return pairs.flatMap(([name, value]) => [value ?? []].flat().map((one) => [name, one]));
-}
+export { answerChallenge, digestFields, isSignedWith } from './raw-sip-digest.ts';
+export { multipart } from './raw-sip-message.ts';
 
 function closeAfterTest(close) {
   try {
@@ -30,124 +27,6 @@ function closeAfterTest(close) {
   } catch {
     // In a hook there is no running test, and the caller closes.
   }
-}
-
-/** Lines of headers and a body: a SIP message or a part of one. */
-class Entity {
-  constructor(lines, body) {
-    this.pairs = lines.map((line) => /^([^:]*):\s*(.*)$/s.exec(line).slice(1));
-    this.body = body;
-    this.text = body.toString();
-    this.type = this.header('Content-Type')?.split(';')[0].trim();
-  }
-
-  headers(name) {
-    return this.pairs.filter(([key]) => key.toLowerCase() === name.toLowerCase()).map(([, value]) => value);
-  }
-
-  header(name) {
-    return this.headers(name)[0];
-  }
-
-  /** The parts of a multipart body, or else the one body. Each has `type`, `body`, `text` and `header()`. */
-  parts() {
-    const boundary = /boundary="?([^";]+)/.exec(this.header('Content-Type') ?? '')?.[1];
-    if (!boundary) return this.body.length > 0 ? [this] : [];
-    const pieces = `\r\n${this.body.toString('latin1')}`.split(`\r\n--${boundary}`).slice(1, -1);
-    return pieces.map((piece) => {
-      const end = piece.indexOf('\r\n\r\n');
-      return new Entity(piece.slice(2, end).split('\r\n'), Buffer.from(piece.slice(end + 4), 'latin1'));
-    });
-  }
-
-  part(type) {
-    return this.parts().find((part) => part.type === type);
-  }
-}
-
-/** Has `method` and `uri`, or `status` and `reason`. `raw` is every octet of it. */
-class Message extends Entity {
-  constructor(raw, headEnd) {
-    const [startLine, ...lines] = raw.toString('utf8', 0, headEnd).split('\r\n');
-    super(lines, raw.subarray(headEnd + 4));
-    const [first, second, ...rest] = startLine.split(' ');
-    const start =
-      first === 'SIP/2.0'
-        ? { status: Number(second), reason: rest.join(' ') }
-        : { method: first, uri: second };
-    Object.assign(this, { raw, startLine, ...start });
-  }
-
-  /** The MCData code in the Warning header. */
-  get warning() {
-    const code = /"(\d{3})/.exec(this.header('Warning') ?? '')?.[1];
-    return code && Number(code);
-  }
-}
-
-/** `parts` are `{ type, body, headers? }`. Returns `{ type, body }`, to spread into a request's options. */
-export function multipart(parts, boundary = `raw${token()}`) {
-  const pieces = parts.flatMap(({ type, body, headers }) => {
-    const lines = [['Content-Type', type], ...toPairs(headers)].map((pair) => `${pair.join(': ')}\r\n`);
-    return [`--${boundary}\r\n${lines.join('')}\r\n`, body, '\r\n'];
-  });
-  const body = Buffer.concat([...pieces, `--${boundary}--\r\n`].map((piece) => Buffer.from(piece)));
-  return { type: `multipart/mixed;boundary=${boundary}`, body };
-}
-
-export function digestFields(header) {
-  const fields = [...header.matchAll(/([\w-]+)=(?:"([^"]*)"|([^\s,]+))/g)];
-  return Object.fromEntries(fields.map(([, name, quoted, bare]) => [name, quoted ?? bare]));
-}
-
-export function digestResponse({
-  algorithm,
-  username,
-  realm,
-  password,
-  method,
-  uri,
-  nonce,
-  nc,
-  cnonce,
-  qop,
-  body,
-}) {
-  const h = (data) =>
-    createHash(algorithm === 'SHA-256' ? 'sha256' : 'md5')
-      .update(data)
-      .digest('hex');
-  const a = h(`${username}:${realm}:${password}`);
-  const b = h(qop === 'auth-int' ? `${method}:${uri}:${h(body)}` : `${method}:${uri}`);
-  return h(qop ? `${a}:${nonce}:${nc}:${cnonce}:${qop}:${b}` : `${a}:${nonce}:${b}`);
-}
-
-/** Whether a request that we received was signed with this password. */
-export function isSignedWith(request, password, header = 'Authorization') {
-  const fields = digestFields(request.header(header) ?? '');
-  return (
-    fields.response === digestResponse({ ...fields, password, method: request.method, body: request.body })
-  );
-}
-
-/** The value of an Authorization header that answers `challenge`. */
-export function answerChallenge(challenge, { username, password, method, uri, nc = '00000001' }) {
-  const { realm, nonce, algorithm = 'MD5', qop: offered } = digestFields(challenge);
-  const [qop, cnonce] = [offered && 'auth', token()];
-  const response = digestResponse({
-    algorithm,
-    username,
-    realm,
-    password,
-    method,
-    uri,
-    nonce,
-    nc,
-    cnonce,
-    qop,
-  });
-  const counted = qop ? `, qop=auth, nc=${nc}, cnonce="${cnonce}"` : '';
-  return `Digest username="${username}", realm="${realm}", nonce="${nonce}", uri="${uri}", response="${response}", algorithm=${algorithm}${counted}`;
 }
 
 /** Things that have arrived, each taken once by the first who asks for it. */
@@ -320,7 +199,13 @@ export class RawSip {
   }
 
   /** Options: `reason`, `headers`, `type`, `body`, `tag`. Returns what was sent. */
-  respond(request, status, { reason = 'Raw', tag = 'raw', ...content } = {}) {
+  respond(request, status, options) {
+    const response = this.buildResponse(request, status, options);
+    this.write(response.raw);
+    return response;
+  }
+
+  buildResponse(request, status, { reason = 'Raw', tag = 'raw', ...content } = {}) {
     const to = request.header('To');
     const makesDialog = ['INVITE', 'SUBSCRIBE'].includes(request.method) && status > 100 && status < 300;
     const routine = {
@@ -331,9 +216,7 @@ export class RawSip {
       CSeq: request.header('CSeq'),
       ...(makesDialog && { Contact: this.contact, 'Record-Route': request.headers('Record-Route') }),
     };
-    const response = compose(`SIP/2.0 ${status} ${reason}`, routine, content);
-    this.write(response.raw);
-    return response;
+    return compose(`SIP/2.0 ${status} ${reason}`, routine, content);
   }
 
   /** Answers an INVITE or a SUBSCRIBE with 200, and returns the dialog. */
@@ -393,21 +276,6 @@ export class RawSip {
       else this.#mailbox.put(message);
     }
   }
-}
-
-function entriesOf(headers = []) {
-  return Array.isArray(headers) ? headers : Object.entries(headers);
-}
-
-function compose(startLine, routine, { headers, type, body = '' }) {
-  const given = new Set(entriesOf(headers).map(([name]) => name.toLowerCase()));
-  const unlessGiven = (all) => toPairs(all).filter(([name]) => !given.has(name.toLowerCase()));
-  const framing = { 'Content-Type': type, 'Content-Length': Buffer.byteLength(body) };
-  const lines = [...unlessGiven(routine), ...toPairs(headers), ...unlessGiven(framing)].map((pair) =>
-    pair.join(': '),
-  );
-  const head = Buffer.from([startLine, ...lines].join('\r\n'));
-  return new Message(Buffer.concat([head, Buffer.from('\r\n\r\n'), Buffer.from(body)]), head.length);
 }
 
 class RawDialog {

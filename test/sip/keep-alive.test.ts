@@ -1,0 +1,69 @@
+import { setImmediate as turn } from 'node:timers/promises';
+import { describe, expect, it } from 'vitest';
+import { asServer, asTerminal, PSI } from './rig.ts';
+
+describe('keep-alives', () => {
+  it('answers a ping with one CRLF, even a ping cut in two, and never answers a pong', async () => {
+    const { peer } = await asServer();
+    let octets = '';
+    peer.socket.on('data', (chunk) => (octets += chunk));
+    peer.write('\r\n');
+    await peer.settle();
+    peer.write('\r\n\r');
+    await turn();
+    peer.write('\n');
+    await peer.nextKeepAlive('pong');
+    expect(octets).toMatch(/^SIP\/2.0 200 OK\r\n.*Content-Length: 0\r\n\r\n\r\n$/s);
+  });
+
+  it('notices a silent link in 15 s, and sends a peer that pongs nothing but pings', async () => {
+    const { connection, peer, clock } = await asTerminal();
+    connection.keepAlive();
+    expect(await connection.probe()).toBe(true);
+    await peer.nextKeepAlive('ping');
+    peer.answersPings = false;
+    clock.advance(7_500);
+    await peer.nextKeepAlive('ping');
+    clock.advance(7_499);
+    await turn();
+    expect(connection.isOpen).toBe(true);
+    clock.advance(1);
+    expect((await connection.closed).message).toContain('stopped answering');
+    expect(peer.received).toEqual([]);
+  });
+
+  it('falls back on OPTIONS for a peer that never pongs', async () => {
+    const { connection, peer, clock } = await asTerminal();
+    peer.answersPings = false;
+    connection.keepAlive();
+    for (let round = 0; round < 3; round++) {
+      clock.advance(10_000);
+      peer.respond(await peer.nextRequest('OPTIONS'), 405);
+      await peer.settle();
+    }
+    expect(connection.isOpen).toBe(true);
+  });
+
+  it('does not take a slow link for a dead one', async () => {
+    const { connection, peer, clock, next } = await asTerminal();
+    peer.answersPings = false;
+    connection.keepAlive();
+    const { raw } = peer.build('MESSAGE', PSI, { type: 'a/b', body: 'slow' });
+    for (let at = 0; at < raw.length; at += 50) {
+      clock.advance(14_000);
+      peer.write(raw.subarray(at, at + 50));
+      while (connection.liveness.silentMs > 0) await turn();
+      await turn();
+    }
+    expect((await next()).body.bytes.toString()).toBe('slow');
+    expect(connection.isOpen).toBe(true);
+  });
+
+  it('closes the link when a probe goes unanswered', async () => {
+    const { connection, peer, clock } = await asTerminal();
+    peer.answersPings = false;
+    const probing = connection.probe(1_000);
+    clock.advance(1_000);
+    expect([await probing, connection.isOpen, connection.wentSilent]).toEqual([false, false, true]);
+  });
+});
