@@ -36,6 +36,9 @@ export interface Connection {
   state: 'connecting' | 'ready' | 'offline' | 'login-needed' | 'refused' | 'signed-out';
   /** Cause and remedy, unless ready. */
   reason?: string;
+  /** The SIP status and MCData warning code of a refusal. */
+  status?: number;
+  warning?: number;
   server?: string;
   /** True when signalling crosses a network without TLS. */
   unencrypted: boolean;

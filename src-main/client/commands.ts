@@ -1,0 +1,118 @@
+import type { Conversation, Item, TerminalStatus } from '../api/model.ts';
+import type { TerminalHandlers } from '../api/terminal-commands.ts';
+import type { Clock } from '../base/clock.ts';
+import { ConfigError, UserError } from '../base/errors.ts';
+import type { Messaging } from './messaging.ts';
+import type { Network } from './network/network.ts';
+import { checkedAddress, type Envelope } from './outbox/composer.ts';
+import { parsePosition, withGridReference } from './position/coordinates.ts';
+import type { PositionReceiver } from './position/receiver.ts';
+import type { Storage } from './storage.ts';
+import type { Content } from './store/items.ts';
+
+const SEARCH_RESULTS = 50;
+const LISTED_TRANSFERS = 200;
+/** An alert carries no time for its position, so an older fix would pass for where the user is now. */
+const FRESH_FIX_MS = 2 * 60_000;
+
+export interface Parts {
+  clock: Clock;
+  network: Network;
+  storage: Storage;
+  receiver: PositionReceiver;
+  status(): TerminalStatus;
+}
+
+/** Leads each command of api/ to the part that carries it out. */
+export function commandsOf(parts: Parts): TerminalHandlers {
+  const { clock, network, storage, receiver } = parts;
+  const send = (envelope: Envelope, content: Content): Item =>
+    storage.use(({ composer, context }) => context.views.item(composer.queue(envelope, content)));
+
+  return {
+    status: () => parts.status(),
+    directory: () => network.directory(),
+    conversations: () => storage.use(listConversations),
+    startConversation: ({ to }) =>
+      storage.use(({ context: { store } }) => {
+        const address = checkedAddress(to);
+        store.db.transaction(() => store.conversations.ensure(address));
+        return address;
+      }),
+    page: (query) => storage.use(({ context }) => context.views.page(query)),
+    search: ({ query }) =>
+      storage.use(({ context: { store, views } }) =>
+        store.items.search(query, SEARCH_RESULTS).map((item) => views.item(item)),
+      ),
+    transfers: () =>
+      storage.use(({ context: { store, views } }) =>
+        store.files.newest(LISTED_TRANSFERS).map(({ key }) => views.item(store.items.get(key))),
+      ),
+    roll: ({ key }) => storage.use(({ context: { store, views } }) => views.roll(store.items.get(key))),
+
+    sendText({ text, ...envelope }) {
+      if (text.trim() === '') throw new ConfigError('The message is empty. Write something to send.');
+      return send(envelope, { text: text.toWellFormed() });
+    },
+    sendPosition: ({ position, ...envelope }) => send(envelope, { text: '', position }),
+    sendStatus({ group, statusId }) {
+      const to = checkedAddress({ kind: 'group', id: group });
+      const statuses = network.directory().groups.find(({ id }) => id === to.id)?.statuses;
+      const status = statuses?.find(({ id }) => id === statusId);
+      if (!status || !network.limitsFor(to).maySendStatus) {
+        throw new UserError(`${network.nameOf(to.id)} has no such status. Write a message instead.`);
+      }
+      return send({ to }, { text: '', status });
+    },
+    saveDraft: ({ conversation, text }) =>
+      storage.use(({ context }) => context.store.conversations.saveDraft(checkedAddress(conversation), text)),
+    markRead: ({ keys }) => storage.use(({ reports }) => reports.markRead(keys)),
+    retry: ({ key }) =>
+      storage.use(({ alerts, composer, context, downloads }) => {
+        const item = context.store.items.get(key);
+        if (item.direction === 'in') downloads.retry(key);
+        else if (item.content.alert) alerts.retry(item);
+        else composer.retry(item);
+      }),
+    cancel: ({ key }) =>
+      storage.use(({ alerts, composer, context, downloads }) => {
+        const item = context.store.items.get(key);
+        if (item.direction === 'in') downloads.cancel(key);
+        else if (item.content.alert) alerts.cancel(key);
+        else composer.withdraw(item);
+      }),
+    sendToMissing: ({ key }) =>
+      storage.use(({ composer, context }) => composer.sendToMissing(context.store.items.get(key))),
+    answerOffer: ({ key, answer }) => storage.use(({ downloads }) => downloads.answer(key, answer)),
+
+    raiseAlert({ group, position }) {
+      const { fix } = receiver;
+      const fresh = fix && clock.now() - (fix.takenAt ?? 0) <= FRESH_FIX_MS ? fix : undefined;
+      storage.use(({ alerts }) => alerts.raise(group, position ?? fresh));
+      if (network.connection.state !== 'ready') network.wake();
+    },
+    cancelAlert: ({ key }) => storage.use(({ alerts }) => alerts.cancel(key)),
+    acknowledgeAlert: ({ key }) => storage.use(({ alerts }) => alerts.acknowledge(key)),
+
+    currentPosition: () => (receiver.fix ? withGridReference(receiver.fix) : null),
+    parsePosition: ({ text }) => withGridReference(parsePosition(text)),
+
+    joinGroup: ({ group }) => network.join(checkedAddress({ kind: 'group', id: group }).id),
+    leaveGroup: ({ group }) => network.leave(checkedAddress({ kind: 'group', id: group }).id),
+    reconnect: () => network.wake(),
+    logIn: () => network.logIn(),
+    diagnose: () => network.diagnose(),
+    dismissNotice: ({ kind }) => storage.dismiss(kind),
+  };
+}
+
+function listConversations({ context: { network, store, views } }: Messaging): Conversation[] {
+  const stored = store.conversations.all();
+  const unused = network
+    .directory()
+    .groups.map(({ id }) => ({ kind: 'group', id }) as const)
+    .filter((address) => !store.conversations.find(address));
+  return [...stored, ...unused]
+    .map((address) => views.conversation(address))
+    .sort((a, b) => (b.last?.key ?? 0) - (a.last?.key ?? 0) || a.name.localeCompare(b.name));
+}

@@ -1,0 +1,142 @@
+import { pause } from '../../base/clock.ts';
+import type { FdNotification, SdsNotification } from '../../wire/signalling-messages.ts';
+import { encodeSignalling } from '../../wire/signalling.ts';
+import type { Context } from '../context.ts';
+import type { Errand } from '../outbox/errand.ts';
+import type { Messenger, OutgoingMessage } from '../outbox/messenger.ts';
+import type { StoredItem } from '../store/items.ts';
+import type { Disposition, OutboxEntry, Reported } from '../store/outbox-entries.ts';
+
+type Notification =
+  | Pick<SdsNotification, 'messageType' | 'notificationType'>
+  | Pick<FdNotification, 'messageType' | 'notificationType'>;
+
+export const NOTIFICATIONS: Record<Disposition, Notification> = {
+  undelivered: { messageType: 'SDS NOTIFICATION', notificationType: 'UNDELIVERED' },
+  delivered: { messageType: 'SDS NOTIFICATION', notificationType: 'DELIVERED' },
+  read: { messageType: 'SDS NOTIFICATION', notificationType: 'READ' },
+  'delivered-and-read': { messageType: 'SDS NOTIFICATION', notificationType: 'DELIVERED AND READ' },
+  accepted: { messageType: 'FD NOTIFICATION', notificationType: 'FILE DOWNLOAD REQUEST ACCEPTED' },
+  rejected: { messageType: 'FD NOTIFICATION', notificationType: 'FILE DOWNLOAD REQUEST REJECTED' },
+  deferred: { messageType: 'FD NOTIFICATION', notificationType: 'FILE DOWNLOAD DEFERRED' },
+  downloaded: { messageType: 'FD NOTIFICATION', notificationType: 'FILE DOWNLOAD COMPLETED' },
+};
+
+const PATIENCE_MS = 24 * 3600_000;
+
+export function reportedOf({ messageId, threadId, sender, conversation, controller }: StoredItem): Reported {
+  return {
+    messageId,
+    threadId,
+    sender,
+    controller,
+    group: conversation.kind === 'group' ? conversation.id : undefined,
+  };
+}
+
+/** The MESSAGE of 12.2.1.1. */
+export function reportMessage(
+  on: Reported,
+  disposition: Disposition,
+  self: string,
+  at: number,
+): OutgoingMessage {
+  const notification = NOTIFICATIONS[disposition];
+  const signalling = encodeSignalling({
+    ...notification,
+    sentAt: at,
+    conversationId: on.threadId,
+    messageId: on.messageId,
+    applicationId: on.applicationId,
+    extendedApplicationId: on.extendedApplicationId,
+    // Inside an aggregate, nothing else says who reported.
+    sender: self,
+  });
+  return {
+    service: notification.messageType === 'SDS NOTIFICATION' ? 'sds' : 'fd',
+    bodies: {
+      info: { callingGroupId: on.group, controllerPsi: on.controller },
+      recipients: [on.sender],
+      signalling: [signalling],
+    },
+    to: on.sender,
+  };
+}
+
+/** A DELIVERED that is stored, and held back while TDU1 runs in case the message is read at once. */
+interface Held {
+  item: number;
+  until: number;
+}
+
+/** The dispositions that this terminal owes. Each is stored in the transaction that makes it true. */
+export class Reports {
+  readonly #context: Context;
+  readonly #messenger: Messenger;
+  /** By outbox key. */
+  readonly #held = new Map<number, Held>();
+
+  constructor(context: Context, messenger: Messenger) {
+    this.#context = context;
+    this.#messenger = messenger;
+  }
+
+  /** Returns the key of its outbox entry, or nothing if the network did not name anyone to tell. */
+  owe(on: Reported, disposition: Disposition): number | undefined {
+    const { env, store } = this.#context;
+    if (on.sender === '') return undefined;
+    // A lane for each conversation, so that a system out of reach holds up only the reports bound for it.
+    const lane = `reports ${on.group ?? on.sender}`;
+    return store.outbox.add({ lane, job: { type: 'report', on, disposition }, queuedAt: env.clock.now() });
+  }
+
+  /** 9.2.1.3: DELIVERY AND READ was requested, so start TDU1. */
+  oweDeliveredOrBoth(item: StoredItem): void {
+    const { account, env, store } = this.#context;
+    const key = this.owe(reportedOf(item), 'delivered');
+    if (key === undefined) return;
+    store.db.afterCommit(() => {
+      this.#held.set(key, { item: item.key, until: env.clock.elapsed() + account.timers.tdu1Ms });
+      env.clock.after(account.timers.tdu1Ms, () => this.#held.delete(key));
+    });
+  }
+
+  /** The user has had these items on screen. */
+  markRead(keys: number[]): void {
+    const { store } = this.#context;
+    store.db.transaction(() => {
+      for (const key of keys) {
+        const item = store.items.find(key);
+        if (!item?.unread) continue;
+        store.items.markRead(item);
+        if (item.owesRead) this.#oweRead(item);
+      }
+    });
+  }
+
+  errand({ key, lane, queuedAt }: OutboxEntry): Errand {
+    const { env, network, store } = this.#context;
+    return {
+      patienceMs: PATIENCE_MS,
+      attempt: async ({ signal }) => {
+        const held = this.#held.get(key);
+        if (held) await pause(env.clock, held.until - env.clock.elapsed(), signal);
+        this.#held.delete(key);
+        signal.throwIfAborted();
+        // Read again: while it was held it may have become DELIVERED AND READ.
+        const job = store.outbox.next(lane, key - 1)?.job;
+        if (job?.type !== 'report') return;
+        await this.#messenger.send(reportMessage(job.on, job.disposition, network.self.id, queuedAt), signal);
+      },
+      failed: (failure) => env.log.warn({ lane, ...failure }, 'the server refused a disposition'),
+    };
+  }
+
+  #oweRead(item: StoredItem): void {
+    const on = reportedOf(item);
+    const [key] = this.#held.entries().find(([, held]) => held.item === item.key) ?? [];
+    if (key === undefined) this.owe(on, 'read');
+    else
+      this.#context.store.outbox.replaceJob(key, { type: 'report', on, disposition: 'delivered-and-read' });
+  }
+}

@@ -1,0 +1,36 @@
+import type { ReceiptStatus, Tally } from '../../api/model.ts';
+import type { Receipt } from '../store/receipts.ts';
+
+/** Reports can overtake one another, so a recipient's status only ever moves along this list. */
+const PROGRESSION: ReceiptStatus[] = ['delivered', 'read', 'deferred', 'accepted', 'rejected', 'downloaded'];
+
+/** The receipt with `status` added, or nothing if that is no news. */
+export function advance(
+  receipt: Receipt | undefined,
+  status: ReceiptStatus,
+  at: number,
+): Receipt | undefined {
+  if (receipt && PROGRESSION.indexOf(status) <= PROGRESSION.indexOf(receipt.status)) return undefined;
+  return { status, times: { ...receipt?.times, [status]: at } };
+}
+
+/** Whether the recipient has the thing itself. Of a file, an offer seen or accepted is not enough. */
+export function hasArrived(status: ReceiptStatus | undefined): boolean {
+  return status === 'delivered' || status === 'read' || status === 'downloaded';
+}
+
+export function tally(receipts: Map<string, Receipt>, audience: string[] | undefined): Tally {
+  const statuses = Array.from(receipts.values(), ({ status }) => status);
+  const count = (...wanted: ReceiptStatus[]): number =>
+    statuses.filter((status) => wanted.includes(status)).length;
+  return {
+    // Someone who joined while the item waited is a recipient too.
+    total: audience && new Set([...audience, ...receipts.keys()]).size,
+    delivered: statuses.filter(hasArrived).length,
+    read: count('read'),
+    accepted: count('accepted', 'downloaded'),
+    rejected: count('rejected'),
+    deferred: count('deferred'),
+    downloaded: count('downloaded'),
+  };
+}

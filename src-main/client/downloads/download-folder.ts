@@ -1,0 +1,122 @@
+import { createHash } from 'node:crypto';
+import { existsSync, statSync } from 'node:fs';
+import { link, mkdir, open, readdir, rename, rm, stat, statfs } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { codeOf, UserError } from '../../base/errors.ts';
+import { Turnstile } from '../../base/turnstile.ts';
+import { heldBytes } from '../../msrp/file-sink.ts';
+import type { Context } from '../context.ts';
+import type { StoredFile } from '../store/files.ts';
+import { safeFileName, unusedFileName } from './file-names.ts';
+import { markAsDownloaded } from './origin-mark.ts';
+
+/** The file does not fit now. It may once the user has made room. */
+export class NoRoom extends UserError {
+  override name = 'NoRoom';
+}
+
+export interface Reservation {
+  /** The most that the whole file may hold. */
+  maxBytes: number;
+  release(): void;
+}
+
+/** Where incoming files go: first into a hidden part file, and under their name only once verified. */
+export class DownloadFolder {
+  readonly #context: Context;
+  readonly #path: string;
+  /** What the downloads under way have yet to write, by item. */
+  readonly #reserved = new Map<number, () => number>();
+  /** Two files must not both be given the last free space, or the same name. */
+  readonly #oneAtATime = new Turnstile(1);
+
+  constructor(context: Context) {
+    this.#context = context;
+    this.#path = resolve(context.account.files.downloadFolder ?? join(context.dataDir, 'downloads'));
+  }
+
+  /** Beside its final place, so that moving it there is atomic. Nothing of the name is the sender's choice. */
+  partOf(key: number): string {
+    const { network, store } = this.#context;
+    const { sender, messageId } = store.items.get(key);
+    const name = createHash('sha256').update(`${network.self.id} ${sender} ${messageId}`).digest('hex');
+    return join(this.#path, `.mcdata-${name.slice(0, 24)}.part`);
+  }
+
+  /** Checks free space and quota before a download starts. Throws NoRoom. */
+  reserve({ key, name, size }: StoredFile, signal: AbortSignal): Promise<Reservation> {
+    const { account, activity } = this.#context;
+    const { keepFreeBytes, quotaBytes, maxFileBytes } = account.files;
+    return this.#oneAtATime.run(signal, async () => {
+      await mkdir(this.#path, { recursive: true });
+      const held = await heldBytes(this.partOf(key));
+      const { bavail, bsize } = await statfs(this.#path);
+      const promised = this.#reserved.values().reduce((sum, outstanding) => sum + outstanding(), 0);
+      const onDisk = bavail * bsize - keepFreeBytes - promised + held;
+      const inQuota = quotaBytes === undefined ? Infinity : quotaBytes - (await this.#quotaUsed());
+      if ((size ?? 1) > onDisk) {
+        throw new NoRoom(`The disk has no room for ${name}. Free some space and it will download by itself.`);
+      }
+      if ((size ?? 1) > inQuota) {
+        throw new NoRoom(
+          `${name} would exceed the download quota. Move files out of ${this.#path} to get it.`,
+        );
+      }
+      this.#reserved.set(key, () => Math.max(0, (size ?? 0) - (activity.of(key)?.transferred ?? held)));
+      return { maxBytes: Math.min(onDisk, inQuota, maxFileBytes), release: () => this.#reserved.delete(key) };
+    });
+  }
+
+  /** Gives a verified part file its name. The store hears of the name first, so a kill cannot double the file. */
+  async place({ key, name }: StoredFile): Promise<void> {
+    const { env, store } = this.#context;
+    const part = this.partOf(key);
+    await markAsDownloaded(part, env.clock.now()).catch((err: unknown) => {
+      env.log.warn({ err }, 'this file system cannot mark a file as downloaded');
+    });
+    await this.#oneAtATime.run(new AbortController().signal, async () => {
+      for (let placed = false; !placed;) {
+        const path = join(this.#path, unusedFileName(safeFileName(name), await readdir(this.#path)));
+        store.db.transaction(() => store.files.update(key, { path }));
+        placed = await moveUnlessTaken(part, path);
+      }
+    });
+    await syncFolder(this.#path);
+  }
+
+  /** Whether a download that the store calls unfinished did reach its place before a kill. */
+  wasPlaced({ key, path }: StoredFile): boolean {
+    if (!path || !existsSync(path)) return false;
+    const part = statSync(this.partOf(key), { bigint: true, throwIfNoEntry: false });
+    return !part || part.ino === statSync(path, { bigint: true }).ino;
+  }
+
+  /** Our own downloads that are still in the folder, and those on their way. */
+  async #quotaUsed(): Promise<number> {
+    const { files } = this.#context.store;
+    let used = this.#reserved.keys().reduce((sum, key) => sum + (files.get(key).size ?? 0), 0);
+    for (const { path = '' } of files.incoming('complete'))
+      used += (await stat(path).catch(() => undefined))?.size ?? 0;
+    return used;
+  }
+}
+
+/** A rename would overwrite a file that another program has just made. A link refuses to. */
+async function moveUnlessTaken(from: string, to: string): Promise<boolean> {
+  try {
+    await link(from, to);
+    await rm(from);
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') return false;
+    // FAT and some network drives have no links.
+    await rename(from, to);
+  }
+  return true;
+}
+
+async function syncFolder(path: string): Promise<void> {
+  // Windows cannot open a folder, and NTFS journals its names.
+  if (process.platform === 'win32') return;
+  const folder = await open(path);
+  await folder.sync().finally(() => folder.close());
+}

@@ -1,0 +1,98 @@
+import { UserError } from '../../base/errors.ts';
+import type { FdNetworkNotification } from '../../wire/signalling-messages.ts';
+import type { Context } from '../context.ts';
+import type { Reports } from '../dispositions/reports.ts';
+import type { Outbox } from '../outbox/outbox.ts';
+import type { ContentServers } from '../transfers/content-servers.ts';
+import type { MediaCalls } from '../transfers/media-calls.ts';
+import { HttpDownloads } from './http-downloads.ts';
+import { IncomingFiles } from './incoming-files.ts';
+import { MsrpDownloads } from './msrp-downloads.ts';
+
+const ANSWERS = {
+  accept: { state: 'waiting', disposition: 'accepted' },
+  decline: { state: 'declined', disposition: 'rejected' },
+  defer: { state: 'deferred', disposition: 'deferred' },
+} as const;
+
+/** What the user and the network can decide about an incoming file. */
+export class Downloads {
+  readonly files: IncomingFiles;
+  readonly overMsrp: MsrpDownloads;
+  readonly overHttp: HttpDownloads;
+  readonly #context: Context;
+
+  constructor(
+    context: Context,
+    reports: Reports,
+    calls: MediaCalls,
+    contentServers: ContentServers,
+    outbox: Outbox,
+  ) {
+    this.#context = context;
+    this.files = new IncomingFiles(context, reports);
+    this.overMsrp = new MsrpDownloads(context, this.files, calls);
+    this.overHttp = new HttpDownloads(context, this.files, contentServers, outbox);
+  }
+
+  /** If no INVITE is ringing any more, the ACCEPTED report is what asks the server for a new one. */
+  answer(key: number, answer: keyof typeof ANSWERS): void {
+    const { account, env, store } = this.#context;
+    const file = store.files.find(key);
+    if (file?.state !== 'offered' && file?.state !== 'deferred') {
+      throw new UserError('This file is no longer on offer. Ask the sender to send it again.');
+    }
+    const { state, disposition } = ANSWERS[answer];
+    if (state === file.state) return;
+    // Once TDU2 has run out, an offer over HTTP can be accepted or rejected but not reported as deferred.
+    const tdu2Expired = env.clock.now() - store.items.get(key).storedAt > account.timers.tdu2Ms;
+    store.db.transaction(() => {
+      this.files.setState(key, state);
+      if (answer !== 'defer' || file.transport === 'msrp' || !tdu2Expired)
+        this.files.report(key, disposition);
+      if (answer === 'accept' && file.transport === 'http') this.overHttp.start(key);
+    });
+    this.overMsrp.decided(key);
+  }
+
+  cancel(key: number): void {
+    const { store } = this.#context;
+    const file = store.files.find(key);
+    if (file?.state !== 'waiting') return;
+    store.db.transaction(() => {
+      this.files.setState(key, 'stopped');
+      this.overHttp.stop(key);
+      // A file over HTTP can be fetched again, and a rejection could make the server delete it.
+      if (file.transport === 'msrp') this.files.report(key, 'rejected');
+    });
+    if (file.transport === 'msrp') this.overMsrp.cancel(key);
+  }
+
+  retry(key: number): void {
+    const { store } = this.#context;
+    const file = store.files.find(key);
+    if (file?.state !== 'failed' && file?.state !== 'stopped') return;
+    if (file.transport === 'msrp' || this.files.isTooLarge(file.size)) {
+      throw new UserError('This file cannot be fetched from here. Ask the sender to send it again.');
+    }
+    store.db.transaction(() => {
+      this.files.setState(key, 'waiting');
+      this.overHttp.start(key);
+    });
+  }
+
+  /** 12.4.1: the server no longer has the file. */
+  expire({ messageId, conversationId }: FdNetworkNotification): void {
+    const { store } = this.#context;
+    const items = store.items.withMessageId(messageId).filter(({ threadId }) => threadId === conversationId);
+    for (const { key, direction } of items) {
+      const state = store.files.find(key)?.state;
+      if (!state || state === 'complete' || state === 'declined') continue;
+      store.db.transaction(() => {
+        this.files.setState(key, 'expired');
+        this.overHttp.stop(key);
+      });
+      if (direction === 'in') this.files.dropPart(key);
+    }
+  }
+}

@@ -1,0 +1,94 @@
+import type { Address } from '../../api/model.ts';
+import type { SipHeaders } from '../../sip/headers.ts';
+import { parseAddress } from '../../sip/syntax.ts';
+import { readBodies, type McdataBodies } from '../../wire/bodies.ts';
+import type { Body } from '../../wire/body.ts';
+import { isId, normalizeId, sameId } from '../../wire/identity.ts';
+import { groupOf } from '../../wire/mcdata-info.ts';
+import type { FdSignalling, SdsSignalling } from '../../wire/signalling-messages.ts';
+import type { NewItem } from '../store/items.ts';
+import type { Reported } from '../store/outbox-entries.ts';
+
+interface Request {
+  from: string;
+  headers: SipHeaders;
+  body?: Body;
+}
+
+/** A MESSAGE or INVITE from the network, and who it is from. */
+export class Delivery {
+  readonly bodies: McdataBodies;
+  readonly group: string | undefined;
+  readonly controller: string | undefined;
+  readonly #request: Request;
+  readonly #service: string;
+
+  /** `service` is the PSI of our participating function. */
+  constructor(request: Request, service: string) {
+    this.bodies = readBodies(request.body);
+    this.group = usable(groupOf(this.bodies.info));
+    this.controller = usable(this.bodies.info?.controllerPsi);
+    this.#request = request;
+    this.#service = service;
+  }
+
+  /**
+   * The server's word comes first. Some servers give none, and then the message's own Sender IE and the SIP
+   * headers are tried. Empty if they all name only the server.
+   */
+  sender(senderIe?: string): string {
+    return usable(this.bodies.info?.callingUserId) ?? usable(senderIe) ?? this.#senderFromHeaders();
+  }
+
+  conversationWith(sender: string): Address {
+    return this.group
+      ? { kind: 'group', id: this.group }
+      : { kind: 'user', id: sender || normalizeId(this.#service) };
+  }
+
+  /** All of an incoming item but its content. */
+  heading(
+    message: Pick<SdsSignalling, 'messageId' | 'conversationId' | 'sentAt' | 'inReplyTo' | 'sender'>,
+    now: number,
+  ): Omit<NewItem, 'content'> {
+    const sender = this.sender(message.sender);
+    return {
+      conversation: this.conversationWith(sender),
+      direction: 'in',
+      sender,
+      messageId: message.messageId,
+      threadId: message.conversationId,
+      inReplyTo: message.inReplyTo,
+      sentAt: message.sentAt,
+      storedAt: now,
+      controller: this.controller,
+    };
+  }
+
+  reported(message: SdsSignalling | FdSignalling): Reported {
+    return {
+      messageId: message.messageId,
+      threadId: message.conversationId,
+      sender: this.sender(message.sender),
+      group: this.group,
+      controller: this.controller,
+      applicationId: message.applicationId,
+      extendedApplicationId: message.extendedApplicationId,
+    };
+  }
+
+  #senderFromHeaders(): string {
+    const asserted = this.#request.headers
+      .list('P-Asserted-Identity')
+      .map((value) => parseAddress(value)?.uri);
+    const notUsers = [this.#service, this.controller, this.group];
+    const isUser = (id: string | undefined): boolean =>
+      !!id && !notUsers.some((other) => other && sameId(id, other));
+    return [...asserted, this.#request.from].map(usable).find(isUser) ?? '';
+  }
+}
+
+function usable(id: string | undefined): string | undefined {
+  const normal = id && normalizeId(id);
+  return normal && isId(normal) ? normal : undefined;
+}

@@ -1,0 +1,169 @@
+import { MsrpError, Refusal } from '../../msrp/errors.ts';
+import type { IncomingInvite, IncomingRequest } from '../../sip/types.ts';
+import { readBodies } from '../../wire/bodies.ts';
+import { normalizeId } from '../../wire/identity.ts';
+import { readSdp, type MsrpDescription } from '../../wire/sdp.ts';
+import type {
+  FdNotification,
+  FdSignalling,
+  SdsNotification,
+  Signalling,
+} from '../../wire/signalling-messages.ts';
+import { decodeSignalling } from '../../wire/signalling.ts';
+import { WireError } from '../../wire/wire-error.ts';
+import type { Alerts } from '../alerts/alerts.ts';
+import type { Context } from '../context.ts';
+import { takeReceipt } from '../dispositions/receipt-taker.ts';
+import type { Downloads } from '../downloads/downloads.ts';
+import type { ContentServers } from '../transfers/content-servers.ts';
+import { CancelledByPeer, type MediaCalls } from '../transfers/media-calls.ts';
+import { Delivery } from './delivery.ts';
+import { isProtected, type ShortDataReceiver } from './short-data-receiver.ts';
+
+/** A DATA PAYLOAD holds at most 255 payloads of 64 KiB. */
+const LARGEST_SDS_BYTES = 17 * 2 ** 20;
+
+export interface Takers {
+  shortData: ShortDataReceiver;
+  downloads: Downloads;
+  alerts: Alerts;
+  contentServers: ContentServers;
+  calls: MediaCalls;
+}
+
+/** Tells by its bodies what an incoming request is, and answers 2xx only once that is on disk. */
+export class Inbox {
+  readonly #context: Context;
+  readonly #takers: Takers;
+
+  constructor(context: Context, takers: Takers) {
+    this.#context = context;
+    this.#takers = takers;
+  }
+
+  /** Throws, with the request unanswered, if it cannot be stored. */
+  takeMessage(request: IncomingRequest): void {
+    try {
+      request.respond(this.#take(new Delivery(request, this.#context.network.service)));
+    } catch (error) {
+      if (!(error instanceof WireError)) throw error;
+      this.#context.env.log.warn({ err: error }, 'refused a MESSAGE that cannot be read');
+      request.respond(400);
+    }
+  }
+
+  async takeInvite(invite: IncomingInvite): Promise<void> {
+    const { shortData, downloads, calls } = this.#takers;
+    let delivery: Delivery | undefined;
+    try {
+      delivery = new Delivery(invite, this.#context.network.service);
+      const offer = readSdp(delivery.bodies.sdp?.bytes ?? Buffer.alloc(0));
+      calls.checkOffer(offer);
+      const message = delivery.bodies.signalling.map(decodeSignalling).at(0);
+      if (message?.messageType === 'FD SIGNALLING PAYLOAD' && !isForApplication(message)) {
+        await downloads.overMsrp.take(invite, delivery, message, offer);
+      } else if (message || offer.file || delivery.bodies.info?.requestType?.endsWith('-session')) {
+        invite.reject(488);
+      } else {
+        await this.#takeShortDataOverMsrp(invite, delivery, offer);
+      }
+    } catch (error) {
+      const [signalling] = delivery?.bodies.signalling ?? [];
+      if (delivery && signalling && isProtected(error)) shortData.takeProtected(delivery, signalling);
+      if (!(error instanceof WireError || error instanceof MsrpError || error instanceof CancelledByPeer))
+        throw error;
+      this.#context.env.log.info({ err: error }, 'an incoming transfer did not come about');
+      const isUnusable =
+        error instanceof WireError || (error instanceof MsrpError && error.code === 'unacceptable');
+      if (!invite.answered) invite.reject(isUnusable ? 488 : 480);
+    }
+  }
+
+  /** Returns the status to answer with. */
+  #take(delivery: Delivery): number {
+    const { alerts, contentServers } = this.#takers;
+    const { info, signalling, payload } = delivery.bodies;
+    if (signalling.length > 0) return this.#takeSignalling(delivery, signalling, payload);
+    if (payload) throw new WireError('malformed', 'A payload came without its signalling part.');
+    if (info?.alert !== undefined) alerts.take(delivery);
+    else if (info?.requestType === 'msf-disc-res') contentServers.takeAnswer(info);
+    // Location requests and affiliation commands come unasked, and need only an answer. Plain text would be lost.
+    else if (delivery.bodies.others.some(({ contentType }) => !contentType.includes('vnd.3gpp'))) return 415;
+    return 200;
+  }
+
+  #takeSignalling(delivery: Delivery, parts: Buffer[], payload: Buffer | undefined): number {
+    const { shortData, downloads } = this.#takers;
+    let messages: Signalling[];
+    try {
+      messages = parts.map(decodeSignalling);
+    } catch (error) {
+      if (!isProtected(error)) throw error;
+      shortData.takeProtected(delivery, Buffer.concat(parts));
+      return 200;
+    }
+    const [message] = messages;
+    switch (message?.messageType) {
+      case 'SDS SIGNALLING PAYLOAD':
+        shortData.take(delivery, message, payload);
+        return 200;
+      case 'FD SIGNALLING PAYLOAD':
+        if (message.fileUrl === undefined) throw new WireError('fileurl', 'The file offer has no URL.');
+        if (!isForApplication(message)) downloads.overHttp.take(delivery, message, message.fileUrl);
+        return 200;
+      case 'SDS NOTIFICATION':
+      case 'FD NOTIFICATION':
+        return this.#takeReceipts(delivery, messages.filter(isNotification));
+      case 'FD NETWORK NOTIFICATION':
+        downloads.expire(message);
+        return 200;
+      default:
+        return 200;
+    }
+  }
+
+  #takeReceipts(delivery: Delivery, notifications: (SdsNotification | FdNotification)[]): number {
+    // In an aggregate each report names its own reporter (12.2.3 step 15c).
+    const reporterOf = ({ sender }: SdsNotification | FdNotification): string =>
+      notifications.length === 1 ? delivery.sender(sender) : normalizeId(sender ?? '');
+    const taken = this.#context.store.db.transaction(() =>
+      notifications.map((notification) => takeReceipt(this.#context, notification, reporterOf(notification))),
+    );
+    return taken.includes(true) ? 200 : 403;
+  }
+
+  /** 9.2.3.2.4: accepted without asking the user. */
+  #takeShortDataOverMsrp(invite: IncomingInvite, delivery: Delivery, offer: MsrpDescription): Promise<void> {
+    // Some peers send the signalling and the payload as two MSRP messages.
+    let signalling: Buffer[] = [];
+    return this.#takers.calls.answer(
+      invite,
+      offer,
+      { service: 'sds', signal: this.#context.closing },
+      (media) =>
+        media.receiveMessages(LARGEST_SDS_BYTES, (body) => {
+          try {
+            const bodies = readBodies(body);
+            if (bodies.signalling.length > 0) signalling = bodies.signalling;
+            if (bodies.payload && signalling.length === 0)
+              throw new WireError('malformed', 'No signalling part.');
+            if (bodies.payload) this.#takeSignalling(delivery, signalling, bodies.payload);
+            return Promise.resolve();
+          } catch (error) {
+            if (error instanceof WireError) throw new Refusal(400, error.message);
+            this.#context.onFault(error);
+            throw error;
+          }
+        }),
+    );
+  }
+}
+
+function isNotification(message: Signalling): message is SdsNotification | FdNotification {
+  return message.messageType === 'SDS NOTIFICATION' || message.messageType === 'FD NOTIFICATION';
+}
+
+/** Such a file is not for the user, and no application takes files from this terminal. */
+function isForApplication({ applicationId, extendedApplicationId }: FdSignalling): boolean {
+  return applicationId !== undefined || extendedApplicationId !== undefined;
+}

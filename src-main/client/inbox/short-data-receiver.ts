@@ -1,0 +1,163 @@
+import { createHash } from 'node:crypto';
+import type { Address } from '../../api/model.ts';
+import { decodePayloads, type Payload } from '../../wire/data-payload.ts';
+import { readPosition } from '../../wire/position-payload.ts';
+import type { SdsSignalling } from '../../wire/signalling-messages.ts';
+import { readStatus } from '../../wire/status-payload.ts';
+import { readText } from '../../wire/text-payload.ts';
+import { WireError } from '../../wire/wire-error.ts';
+import { announce, type Context } from '../context.ts';
+import { reportedOf, type Reports } from '../dispositions/reports.ts';
+import type { Content, NewItem, StoredItem } from '../store/items.ts';
+import type { Delivery } from './delivery.ts';
+
+/** Later than any retry after a lost answer: a repeat this late is the sender asking again. */
+export const ASKED_AGAIN_MS = 60_000;
+const PROTECTED: Content = { text: '', unreadable: 'protected' };
+
+export function isProtected(error: unknown): boolean {
+  return error instanceof WireError && error.code === 'protected';
+}
+
+/** Stores an incoming SDS, however it came, together with the disposition that it owes (9.2.1.2). */
+export class ShortDataReceiver {
+  readonly #context: Context;
+  readonly #reports: Reports;
+
+  constructor(context: Context, reports: Reports) {
+    this.#context = context;
+    this.#reports = reports;
+  }
+
+  /** When this returns, the message is on disk or was rightly dropped. */
+  take(delivery: Delivery, message: SdsSignalling, payload: Buffer | undefined): void {
+    const { env, store } = this.#context;
+    if (!payload) throw new WireError('malformed', 'The short data message has no payload.');
+    const heading = delivery.heading(message, env.clock.now());
+    const payloads = readable(payload);
+    const applicationId = message.applicationId ?? message.extendedApplicationId?.value;
+    const wantsDelivered = message.dispositionRequest?.startsWith('DELIVERY') === true;
+    const wantsRead = message.dispositionRequest?.endsWith('READ') === true;
+
+    if (applicationId !== undefined) {
+      if (payloads) this.#takeForApplication(delivery, message, applicationId, payloads, wantsDelivered);
+      return;
+    }
+    // What cannot be read is never reported as delivered.
+    if (!payloads) {
+      this.#addOnce({ ...heading, content: PROTECTED });
+      return;
+    }
+    const content = this.#contentOf(payloads, heading.conversation);
+    if (!content) return;
+    // With its addressing encrypted, it may not even be in the right conversation.
+    if (delivery.bodies.info?.protected) {
+      this.#addOnce({ ...heading, content: { ...content, unreadable: 'protected' } });
+      return;
+    }
+    store.db.transaction(() => {
+      const earlier = store.items.received(heading.messageId, heading.sender);
+      if (earlier) {
+        this.#reportAgain(earlier, delivery, message, wantsDelivered);
+        return;
+      }
+      const item = store.items.add({ ...heading, content, owesRead: wantsRead });
+      if (wantsDelivered && wantsRead) this.#reports.oweDeliveredOrBoth(item);
+      else if (wantsDelivered) this.#reports.owe(reportedOf(item), 'delivered');
+      announce(this.#context, 'message', item.key);
+    });
+  }
+
+  /** Its IDs are encrypted too, so its octets stand in for them when a repeat must be known. */
+  takeProtected(delivery: Delivery, signalling: Buffer): void {
+    const now = this.#context.env.clock.now();
+    const digest = createHash('sha256').update(signalling).digest('hex');
+    const id = digest.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, '$1-$2-$3-$4-$5');
+    this.#addOnce({
+      ...delivery.heading({ messageId: id, conversationId: id, sentAt: now }, now),
+      content: PROTECTED,
+    });
+  }
+
+  /** Gives stored application messages to whoever listens. One that nobody takes stays for the next start. */
+  handOver(): void {
+    const { events, store } = this.#context;
+    if (events.listenerCount('application') === 0) return;
+    for (const message of store.applicationMessages.pending()) {
+      events.emit('application', message);
+      store.db.relaxedTransaction(() => store.applicationMessages.markTaken(message));
+    }
+  }
+
+  #addOnce(item: NewItem): void {
+    const { store } = this.#context;
+    if (store.items.received(item.messageId, item.sender)) return;
+    store.db.transaction(() => announce(this.#context, 'message', store.items.add(item).key));
+  }
+
+  #reportAgain(
+    earlier: StoredItem,
+    delivery: Delivery,
+    message: SdsSignalling,
+    wantsDelivered: boolean,
+  ): void {
+    if (earlier.content.unreadable === 'protected' || !wantsDelivered) return;
+    if (this.#context.env.clock.now() - earlier.storedAt < ASKED_AGAIN_MS) return;
+    const wasRead = earlier.owesRead === true && !earlier.unread;
+    this.#reports.owe(delivery.reported(message), wasRead ? 'delivered-and-read' : 'delivered');
+  }
+
+  #takeForApplication(
+    delivery: Delivery,
+    message: SdsSignalling,
+    applicationId: number | string,
+    payloads: Payload[],
+    wantsDelivered: boolean,
+  ): void {
+    const { account, store } = this.#context;
+    if (!account.applicationIds.includes(applicationId)) return;
+    const on = delivery.reported(message);
+    const described = payloads.map((payload) => ({
+      contentType: payload.contentType,
+      dataHex: payload.data.toString('hex'),
+      text: readText([payload]),
+    }));
+    store.db.transaction(() => {
+      const stored = {
+        id: on.messageId,
+        from: on.sender,
+        group: on.group,
+        applicationId,
+        payloads: described,
+      };
+      if (store.applicationMessages.add(stored) && wantsDelivered) this.#reports.owe(on, 'delivered');
+    });
+    this.handOver();
+  }
+
+  /** Nothing, for a status that the group's document does not define (14.2). */
+  #contentOf(payloads: Payload[], conversation: Address): Content | undefined {
+    const { network } = this.#context;
+    const text = readText(payloads, network.limitsFor(conversation).charset);
+    const position = readPosition(payloads);
+    const content: Content = { text: text ?? '', position };
+    if (payloads.some(({ contentType }) => contentType === 'BINARY' || contentType === 'INTERWORKING')) {
+      content.unreadable = 'binary';
+    }
+    if (!payloads.some(({ contentType }) => contentType === 'ENHANCED STATUS')) return content;
+
+    const known = network.directory().groups.find(({ id }) => id === conversation.id)?.statuses ?? [];
+    const id = readStatus(payloads, known.length > 0 ? known.map((status) => status.id) : undefined);
+    if (id === undefined) return payloads.length > 1 ? content : undefined;
+    return { ...content, status: known.find((status) => status.id === id) ?? { id, label: `Status ${id}` } };
+  }
+}
+
+function readable(payload: Buffer): Payload[] | undefined {
+  try {
+    return decodePayloads(payload);
+  } catch (error) {
+    if (isProtected(error)) return undefined;
+    throw error;
+  }
+}

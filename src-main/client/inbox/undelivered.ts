@@ -1,0 +1,33 @@
+import type { Environment } from '../../base/environment.ts';
+import type { IncomingRequest } from '../../sip/types.ts';
+import { decodeSignalling } from '../../wire/signalling.ts';
+import { reportMessage } from '../dispositions/reports.ts';
+import type { Network } from '../network/network.ts';
+import type { Messenger } from '../outbox/messenger.ts';
+import { Delivery } from './delivery.ts';
+
+/**
+ * Turns away a MESSAGE that could not be stored. For an SDS it also reports UNDELIVERED, so that the server
+ * keeps it and starts TDP1 (12.2.2.1 step 5). That report cannot be stored either, and so gets one try.
+ */
+export async function turnAway(
+  request: IncomingRequest,
+  {
+    env,
+    network,
+    messenger,
+    closing,
+  }: { env: Environment; network: Network; messenger: Messenger; closing: AbortSignal },
+): Promise<void> {
+  request.respond(480);
+  try {
+    const delivery = new Delivery(request, network.service);
+    const message = delivery.bodies.signalling.map(decodeSignalling).at(0);
+    if (message?.messageType !== 'SDS SIGNALLING PAYLOAD') return;
+    const on = delivery.reported(message);
+    if (on.sender)
+      await messenger.send(reportMessage(on, 'undelivered', network.self.id, env.clock.now()), closing);
+  } catch (err) {
+    env.log.warn({ err }, 'UNDELIVERED could not be reported');
+  }
+}

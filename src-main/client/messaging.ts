@@ -1,0 +1,141 @@
+import { setMaxListeners } from 'node:events';
+import type { TerminalStatus } from '../api/model.ts';
+import { pause } from '../base/clock.ts';
+import { Alerts } from './alerts/alerts.ts';
+import type { Context } from './context.ts';
+import { Reports } from './dispositions/reports.ts';
+import { Downloads } from './downloads/downloads.ts';
+import { Inbox } from './inbox/inbox.ts';
+import { ShortDataReceiver } from './inbox/short-data-receiver.ts';
+import { Composer } from './outbox/composer.ts';
+import type { Errand } from './outbox/errand.ts';
+import { itemErrand } from './outbox/item-errand.ts';
+import type { Messenger } from './outbox/messenger.ts';
+import { Outbox } from './outbox/outbox.ts';
+import { Setback } from './outbox/setback.ts';
+import { ShortDataSender } from './outbox/short-data-sender.ts';
+import { Feed } from './screen/feed.ts';
+import { Views } from './screen/views.ts';
+import type { OutboxEntry } from './store/outbox-entries.ts';
+import { Activity } from './transfers/activity.ts';
+import { ContentServers } from './transfers/content-servers.ts';
+import { FileSender } from './transfers/file-sender.ts';
+import { MediaCalls } from './transfers/media-calls.ts';
+import { OutgoingCopies } from './transfers/outgoing-copies.ts';
+
+const SWEEP_MS = 3600_000;
+
+/** Every part of a terminal that needs the store, wired together. It lives as long as that store does. */
+export class Messaging {
+  readonly context: Context;
+  readonly outbox: Outbox;
+  readonly inbox: Inbox;
+  readonly composer: Composer;
+  readonly copies: OutgoingCopies;
+  readonly reports: Reports;
+  readonly downloads: Downloads;
+  readonly alerts: Alerts;
+  readonly #feed: Feed;
+  readonly #calls: MediaCalls;
+  readonly #shortDataSender: ShortDataSender;
+  readonly #shortDataReceiver: ShortDataReceiver;
+  readonly #fileSender: FileSender;
+  readonly #closing = new AbortController();
+
+  constructor(
+    surroundings: Omit<Context, 'views' | 'activity' | 'closing'>,
+    messenger: Messenger,
+    status: () => TerminalStatus,
+  ) {
+    const activity = new Activity(surroundings.env.clock);
+    const views = new Views(surroundings.store, activity);
+    const context = { ...surroundings, activity, views, closing: this.#closing.signal };
+    setMaxListeners(0, context.closing);
+    const contentServers = new ContentServers(context, messenger);
+
+    this.context = context;
+    this.#feed = new Feed(context, status);
+    this.#calls = new MediaCalls(context);
+    this.outbox = new Outbox(context, (entry) => this.#errandFor(entry));
+    this.composer = new Composer(context, this.outbox);
+    this.copies = new OutgoingCopies(context);
+    this.reports = new Reports(context, messenger);
+    this.alerts = new Alerts(context, messenger);
+    this.downloads = new Downloads(context, this.reports, this.#calls, contentServers, this.outbox);
+    this.#shortDataSender = new ShortDataSender(context, messenger, this.#calls);
+    this.#shortDataReceiver = new ShortDataReceiver(context, this.reports);
+    this.#fileSender = new FileSender(context, messenger, this.#calls, contentServers);
+    this.inbox = new Inbox(context, {
+      shortData: this.#shortDataReceiver,
+      downloads: this.downloads,
+      alerts: this.alerts,
+      calls: this.#calls,
+      contentServers,
+    });
+  }
+
+  /** Takes up what the last run left unfinished. */
+  start(): void {
+    this.downloads.files.recover();
+    this.#shortDataReceiver.handOver();
+    this.outbox.resume();
+    void this.#sweepUntilClosed();
+  }
+
+  /** Call when the network's directory has changed. */
+  learnNames(): void {
+    const { network, store } = this.context;
+    const { groups, contacts } = network.directory();
+    store.names.remember([
+      ...contacts,
+      ...groups.flatMap((group) => [group, ...(group.members ?? [])]),
+      network.self,
+    ]);
+    for (const address of store.conversations.all()) this.#feed.conversationChanged(address);
+    for (const { id } of groups) this.#feed.conversationChanged({ kind: 'group', id });
+  }
+
+  /** Stops all work. What is unfinished stays in the store. `meanwhile` runs once the last BYE is written. */
+  async close(meanwhile?: () => Promise<void>): Promise<void> {
+    this.#closing.abort();
+    await Promise.all([
+      meanwhile?.(),
+      this.#calls.close(),
+      this.outbox.stopped(),
+      this.downloads.overMsrp.stopped(),
+    ]);
+    this.context.store.db.close();
+  }
+
+  #errandFor(entry: OutboxEntry): Errand {
+    const { job, item } = entry;
+    if (job?.type === 'report') return this.reports.errand(entry);
+    if (job?.type === 'download') return this.downloads.overHttp.errand(job.item);
+    const unreadable = (): Promise<void> =>
+      Promise.reject(Setback.final('Its entry in the outbox cannot be read. Send it again.'));
+    if (item === undefined) return { attempt: unreadable };
+    switch (job?.type) {
+      case 'message':
+        return itemErrand(this.context, item, ({ signal }) => this.#shortDataSender.send(item, job, signal));
+      case 'file':
+        return itemErrand(this.context, item, (attempt) => this.#fileSender.send(item, job, attempt));
+      case 'alert':
+        return this.alerts.errand(item, job.raise);
+      case undefined:
+        return itemErrand(this.context, item, unreadable);
+    }
+  }
+
+  async #sweepUntilClosed(): Promise<void> {
+    const { closing, env } = this.context;
+    while (!closing.aborted) {
+      try {
+        this.downloads.files.sweep();
+        await this.copies.sweep();
+      } catch (error) {
+        this.context.onFault(error);
+      }
+      await pause(env.clock, SWEEP_MS, closing);
+    }
+  }
+}

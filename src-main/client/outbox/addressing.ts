@@ -1,0 +1,43 @@
+import type { McdataBodies } from '../../wire/bodies.ts';
+import type { Service } from '../../wire/feature-tags.ts';
+import type { Network } from '../network/network.ts';
+import type { Destination } from '../store/outbox-entries.ts';
+import { foreseenRefusal } from './refusals.ts';
+import { Setback } from './setback.ts';
+
+/** The info and list bodies that name the recipients: the same for SDS and FD, MESSAGE and INVITE. */
+export function addressing(
+  network: Network,
+  service: Service,
+  { to, members }: Destination,
+): Pick<McdataBodies, 'info' | 'recipients'> {
+  if (to.kind === 'user') return { info: { requestType: `one-to-one-${service}` }, recipients: [to.id] };
+  return {
+    info: { requestType: `group-${service}`, requestUri: to.id, clientId: network.clientId },
+    recipients: members,
+  };
+}
+
+/** Refuses what the configuration documents rule out (11.1). What they leave open is the server's to judge. */
+export function checkAllowed(network: Network, service: Service, { to }: Destination, size: number): void {
+  const limits = network.limitsFor(to);
+  const name = network.nameOf(to.id);
+  const isGroup = to.kind === 'group';
+  checkUnprotected(network, { to });
+  if (!limits.maySend) throw foreseenRefusal(isGroup ? 201 : 200, name);
+  if (service === 'sds') {
+    if (!limits.maySendSds) throw foreseenRefusal(206, name);
+    if (size > (limits.sdsBytes ?? Infinity)) throw foreseenRefusal(isGroup ? 217 : 218, name);
+  } else {
+    if (!limits.maySendFiles) throw foreseenRefusal(213, name);
+    if (size > (limits.fileBytes ?? Infinity)) throw foreseenRefusal(isGroup ? 219 : 220, name);
+  }
+}
+
+export function checkUnprotected(network: Network, { to }: Destination): void {
+  if (network.limitsFor(to).barred !== 'protected') return;
+  throw Setback.final(
+    `${network.nameOf(to.id)} demands end-to-end protection, which this terminal lacks, so nothing was sent. ` +
+      'Use another group.',
+  );
+}

@@ -1,0 +1,33 @@
+import type { Failure } from '../../api/model.ts';
+import { announce, type Context } from '../context.ts';
+import type { Errand } from './errand.ts';
+
+/** After this long a server's trouble is shown as a failure, and what waits behind gets its turn. */
+const PATIENCE_MS = 15 * 60_000;
+
+/** Wraps a way of sending the user's item with what each outcome means for that item. */
+export function itemErrand(context: Context, key: number, attempt: Errand['attempt']): Errand {
+  const { items } = context.store;
+  return {
+    patienceMs: PATIENCE_MS,
+    attempt,
+    done: () => markSent(context, key),
+    delayed: (failure) => items.setState(key, items.get(key).state ?? 'queued', failure),
+    failed(failure) {
+      // Sending it again to those missing can fail; the others still have it.
+      if (items.get(key).state === 'sent') items.setState(key, 'sent', failure);
+      else markFailed(context, key, failure);
+    },
+  };
+}
+
+export function markSent(context: Context, key: number): void {
+  const { state, failure } = context.store.items.get(key);
+  if (state !== 'sent' || failure) context.store.items.setState(key, 'sent');
+  if (state !== 'sent') announce(context, 'sent', key);
+}
+
+export function markFailed(context: Context, key: number, failure: Failure): void {
+  context.store.items.setState(key, 'failed', failure);
+  announce(context, 'failed', key);
+}

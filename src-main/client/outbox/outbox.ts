@@ -1,0 +1,227 @@
+import { once } from 'node:events';
+import type { Failure } from '../../api/model.ts';
+import { pause } from '../../base/clock.ts';
+import { backoffMs } from '../../base/environment.ts';
+import { isDiskFull, messageOf } from '../../base/errors.ts';
+import { MsrpError } from '../../msrp/errors.ts';
+import { SipError } from '../../sip/errors.ts';
+import { WireError } from '../../wire/wire-error.ts';
+import type { Context } from '../context.ts';
+import type { OutboxEntry } from '../store/outbox-entries.ts';
+import type { Attempt, Errand } from './errand.ts';
+import { Setback, Withdrawn } from './setback.ts';
+
+/** Goes before every other lane, and does not wait out congestion. */
+export const ALERT_LANE = 'alerts';
+
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 15_000;
+const USER_UNKNOWN = 141;
+const REAUTHORISATIONS = 2;
+
+interface Running {
+  stop: AbortController;
+  ended: Promise<void>;
+  /** The server may have it although we have no answer. */
+  tried: boolean;
+}
+
+/** Works through the stored outbox: each lane in order, each entry until it is done, failed or withdrawn. */
+export class Outbox {
+  readonly #context: Context;
+  readonly #errandFor: (entry: OutboxEntry) => Errand;
+  readonly #drainingLanes = new Set<string>();
+  readonly #running = new Map<number, Running>();
+  readonly #delays = new Map<number, Failure>();
+  readonly #startedAt: number;
+  /** Aborts at the next `ready`, which ends every back-off. */
+  #nextReady = new AbortController();
+  #congestedUntil = 0;
+
+  constructor(context: Context, errandFor: (entry: OutboxEntry) => Errand) {
+    this.#context = context;
+    this.#errandFor = errandFor;
+    this.#startedAt = context.env.clock.now();
+    context.store.changes.on('lane', (lane) => void this.#drain(lane));
+  }
+
+  /** Why the user's items wait although the network is up. */
+  get waitingReason(): string | undefined {
+    return this.#delays.values().next().value?.reason;
+  }
+
+  /** Call when the network has become ready. */
+  resume(): void {
+    this.#nextReady.abort();
+    this.#nextReady = new AbortController();
+    for (const lane of this.#context.store.outbox.lanes()) void this.#drain(lane);
+  }
+
+  /** Whether any of it may have left this machine. Of an entry from before this start, that is unknown. */
+  mayHaveLeft({ key, queuedAt }: OutboxEntry): boolean {
+    return queuedAt < this.#startedAt || this.#running.get(key)?.tried === true;
+  }
+
+  withdraw({ key }: OutboxEntry): void {
+    const { store } = this.#context;
+    store.outbox.remove(key);
+    store.db.afterCommit(() => this.#running.get(key)?.stop.abort(new Withdrawn('Cancelled by the user')));
+  }
+
+  /** Once the context is closing, resolves when no attempt is left running. */
+  async stopped(): Promise<void> {
+    await Promise.all(Array.from(this.#running.values(), ({ ended }) => ended));
+  }
+
+  async #drain(lane: string): Promise<void> {
+    if (this.#drainingLanes.has(lane)) return;
+    this.#drainingLanes.add(lane);
+    const { store, closing } = this.#context;
+    try {
+      // Whoever queued it answers its own caller first.
+      await Promise.resolve();
+      for (let after = 0; !closing.aborted;) {
+        const entry = store.outbox.next(lane, after);
+        if (!entry) break;
+        after = entry.key;
+        if (!this.#running.has(entry.key)) await this.#start(entry);
+      }
+    } catch (error) {
+      this.#context.onFault(error);
+    } finally {
+      this.#drainingLanes.delete(lane);
+    }
+  }
+
+  /** Resolves when the next entry of the lane may start. */
+  #start(entry: OutboxEntry): Promise<void> {
+    const errand = this.#errandFor(entry);
+    const { promise: passed, resolve: letOthersPass } = Promise.withResolvers<undefined>();
+    const running: Running = { stop: new AbortController(), ended: Promise.resolve(), tried: false };
+    const { closing } = this.#context;
+    const close = (): void => running.stop.abort(closing.reason);
+    closing.addEventListener('abort', close);
+    this.#running.set(entry.key, running);
+    const attempt = { signal: running.stop.signal, letOthersPass: () => letOthersPass(undefined) };
+    running.ended = this.#persist(entry, errand, attempt, running).finally(() => {
+      closing.removeEventListener('abort', close);
+      this.#running.delete(entry.key);
+      this.#delays.delete(entry.key);
+      attempt.letOthersPass();
+    });
+    return passed;
+  }
+
+  async #persist(entry: OutboxEntry, errand: Errand, attempt: Attempt, running: Running): Promise<void> {
+    const { env, network, store } = this.#context;
+    const { signal } = attempt;
+    let troubleSince: number | undefined;
+    let reauthorisations = 0;
+    for (let failures = 1; await this.#untilClearToSend(entry.lane, signal); failures++) {
+      const nextReady = this.#nextReady.signal;
+      let setback: Setback;
+      try {
+        running.tried = true;
+        await errand.attempt(attempt);
+        // Relaxed: if a power cut undoes this, the job is repeated under the same Message ID.
+        await this.#record(() =>
+          store.db.relaxedTransaction(() => this.#finish(entry, () => errand.done?.())),
+        );
+        return;
+      } catch (error) {
+        if (signal.aborted) return;
+        setback = this.#setbackOf(error);
+      }
+
+      const { failure, outlook } = setback;
+      troubleSince = outlook.retry === 'for-a-while' ? (troubleSince ?? env.clock.elapsed()) : undefined;
+      const outOfPatience =
+        env.clock.elapsed() - (troubleSince ?? Infinity) >= (errand.patienceMs ?? Infinity);
+      if (failure.warning === USER_UNKNOWN && reauthorisations++ < REAUTHORISATIONS) {
+        network.reauthorise();
+      } else if (outlook.retry === 'never' || outOfPatience) {
+        await this.#record(() =>
+          store.db.transaction(() => this.#finish(entry, () => errand.failed?.(failure))),
+        );
+        return;
+      }
+      this.#noteDelay(entry, errand, setback);
+      const backoff = backoffMs(env.random, failures, FIRST_RETRY_MS, LONGEST_RETRY_MS);
+      if (outlook.retryAfterMs) await pause(env.clock, outlook.retryAfterMs, signal);
+      else await pause(env.clock, backoff, AbortSignal.any([signal, nextReady]));
+    }
+  }
+
+  /** False if `signal` aborted first. */
+  async #untilClearToSend(lane: string, signal: AbortSignal): Promise<boolean> {
+    const { env, network } = this.#context;
+    const isAlert = lane === ALERT_LANE;
+    while (!signal.aborted) {
+      const congestedMs = isAlert ? 0 : this.#congestedUntil - env.clock.elapsed();
+      if (network.connection.state !== 'ready') {
+        await once(AbortSignal.any([signal, this.#nextReady.signal]), 'abort');
+        // Every lane wakes at once. A turn of the event loop gives the alerts the wire first.
+        if (!isAlert) await new Promise(setImmediate);
+      } else if (congestedMs > 0) {
+        await pause(env.clock, congestedMs, signal);
+      } else {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  #finish(entry: OutboxEntry, outcome: () => void): void {
+    this.#context.store.outbox.remove(entry.key);
+    outcome();
+  }
+
+  /** An outcome that cannot be written is written later, without doing the job again. */
+  async #record(write: () => void): Promise<void> {
+    const { env, closing } = this.#context;
+    while (!closing.aborted) {
+      try {
+        write();
+        return;
+      } catch (error) {
+        this.#context.onFault(error);
+        await pause(env.clock, 1000, closing);
+      }
+    }
+  }
+
+  #noteDelay(entry: OutboxEntry, errand: Errand, { failure, outlook }: Setback): void {
+    const { env, store } = this.#context;
+    env.log.info({ lane: entry.lane, ...failure }, 'not sent yet');
+    // 9.2.2.4.2 step 1: congestion concerns every request, not just the one that met it.
+    if (failure.status === 500 && outlook.retryAfterMs) {
+      this.#congestedUntil = env.clock.elapsed() + outlook.retryAfterMs;
+    }
+    if (entry.item !== undefined) this.#delays.set(entry.key, failure);
+    try {
+      store.db.relaxedTransaction(() => errand.delayed?.(failure));
+      store.changes.status();
+    } catch (error) {
+      this.#context.onFault(error);
+    }
+  }
+
+  #setbackOf(error: unknown): Setback {
+    if (error instanceof Setback) return error;
+    if (error instanceof WireError) return Setback.final(`This cannot be sent: ${error.message}`);
+    if (error instanceof SipError) {
+      if (error.code === 'timeout') this.#context.network.suspect();
+      return Setback.passing('The server has not answered. It will be sent again by itself.');
+    }
+    if (error instanceof MsrpError) {
+      return Setback.passing(`The transfer broke off (${error.message}). It will go on by itself.`);
+    }
+    this.#context.onFault(error);
+    if (isDiskFull(error))
+      return Setback.passing('The disk is full. Free some space and it will go on by itself.');
+    return new Setback(
+      { reason: `Something went wrong here (${messageOf(error)}). Try again.` },
+      { retry: 'for-a-while' },
+    );
+  }
+}

@@ -1,0 +1,102 @@
+import type { Failure } from '../../api/model.ts';
+import type { SipResponse } from '../../sip/types.ts';
+import { parseWarning } from '../../wire/warning.ts';
+import { Setback } from './setback.ts';
+
+/** Takes the name of the user or group that was addressed. */
+type Sentence = (to: string) => string;
+
+const ASK = 'Ask your administrator';
+const LONGEST_RETRY_AFTER_S = 3600;
+
+const noSuchGroup: Sentence = (to) => `The server knows no group ${to}. Check the group's ID`;
+const noSuchUser: Sentence = (to) => `The server could not tell who ${to} is. Check the ID`;
+const noMessages: Sentence = (to) => `${to} does not take messages. ${ASK} to allow them`;
+const noFiles: Sentence = (to) => `${to} does not take files. Send a message, or ask your administrator`;
+const tooLarge: Sentence = (to) =>
+  `This is more than you may send to ${to} at once. Send it in smaller parts`;
+const fileTooLarge: Sentence = (to) => `The file is too large for ${to}. Send a smaller one`;
+const notUnderstood: Sentence = () =>
+  'The server did not understand the request. Give your administrator this code';
+
+/** By the warning codes of TS 24.282 4.9. The text that comes with a code is never relied on. */
+const BY_WARNING = {
+  104: notUnderstood,
+  110: (to) => `${to} declined the file. Ask before you send it again`,
+  113: noSuchGroup,
+  114: (to) => `The server cannot look up ${to} just now. Send again in a moment`,
+  115: (to) => `${to} is disabled. Use another group, or ask your administrator to enable it`,
+  116: (to) => `You are not a member of ${to}. ${ASK} to add you`,
+  120: (to) => `You are not affiliated to ${to}. Join it and send again`,
+  141: () => 'The server does not know you as signed in. Sign in again, or ask your administrator',
+  142: (to) => `The server has no route to ${to}. Check the ID, or ask your administrator`,
+  145: noSuchUser,
+  148: (to) => `${to} has been merged into another group. Send to that group instead`,
+  163: noSuchGroup,
+  167: (to) => `${to} is only a template. Use another group`,
+  168: (to) => `${to} is only a template. Raise the alert in another group`,
+  198: (to) => `Nobody else has joined ${to}. Send again when someone has`,
+  199: notUnderstood,
+  200: () => `You are not allowed to send. ${ASK} for that right`,
+  201: (to) => `You are not allowed to send to ${to}. ${ASK} for that right`,
+  202: tooLarge,
+  203: tooLarge,
+  204: noSuchUser,
+  205: noSuchUser,
+  206: noMessages,
+  207: noMessages,
+  208: tooLarge,
+  209: notUnderstood,
+  210: notUnderstood,
+  211: notUnderstood,
+  212: () => 'The server no longer has the uploaded file. Send it again',
+  213: noFiles,
+  214: noFiles,
+  217: (to) => `The message is too long for ${to}. Send it in smaller parts`,
+  218: (to) => `The message is too long to send to ${to}. Send it in smaller parts`,
+  219: fileTooLarge,
+  220: fileTooLarge,
+  229: (to) => `You are not allowed to write to ${to}. Use a group, or ask your administrator`,
+  230: (to) => `${to} does not accept messages from you. Use a group, or ask your administrator`,
+  231: (to) => `${to} put the file off until later. Send it again then`,
+} satisfies Record<number, Sentence>;
+
+const BY_STATUS: Record<number, Sentence | undefined> = {
+  401: () => 'The server did not accept your password. Sign in again',
+  403: (to) => `The server does not let you send this to ${to}. ${ASK}`,
+  404: (to) => `${to} is unknown or not signed in. Check the ID, or send again later`,
+  407: () => 'The server did not accept your password. Sign in again',
+  413: tooLarge,
+  480: (to) => `${to} cannot be reached. Send again later`,
+  486: (to) => `${to} is busy. Send again later`,
+  488: (to) =>
+    `${to} cannot take this kind or size of transfer. Send something smaller, or ask your administrator`,
+  513: tooLarge,
+};
+
+const serverTrouble: Sentence = () =>
+  'The server is busy or in trouble. If this lasts, tell your administrator';
+
+/** What the server would say, for a refusal that its configuration documents already make certain. */
+export function foreseenRefusal(code: keyof typeof BY_WARNING, to: string): Setback {
+  return Setback.final(`${BY_WARNING[code](to)}.`);
+}
+
+export function refusalOf({ status, headers }: SipResponse, to: string): Setback {
+  const warning = parseWarning(headers.all('Warning'))?.code;
+  const retryAfterMs = readRetryAfter(headers.get('Retry-After'));
+  // RFC 3261 21.4.9, 21.5; 430 is a failed flow (RFC 5626).
+  const isServerTrouble = [408, 430, 500, 502, 503, 504].includes(status);
+  const passes = isServerTrouble || (retryAfterMs !== undefined && warning === undefined);
+  const sentence =
+    (BY_WARNING as Record<number, Sentence | undefined>)[warning ?? 0] ??
+    BY_STATUS[status] ??
+    (passes ? serverTrouble : notUnderstood);
+  const failure: Failure = { reason: `${sentence(to)}.`, status, warning };
+  return new Setback(failure, { retry: passes ? 'for-a-while' : 'never', retryAfterMs });
+}
+
+export function readRetryAfter(value: string | undefined): number | undefined {
+  const seconds = parseInt(value ?? '', 10);
+  return seconds >= 0 ? Math.min(seconds, LONGEST_RETRY_AFTER_S) * 1000 : undefined;
+}

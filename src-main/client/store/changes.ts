@@ -1,0 +1,37 @@
+import { EventEmitter } from 'node:events';
+import type { Address } from '../../api/model.ts';
+import type { Database } from '../../base/database.ts';
+
+interface ChangeEvents {
+  item: [key: number];
+  conversation: [address: Address];
+  /** Something counted or listed in the terminal's status. */
+  status: [];
+  lane: [lane: string];
+}
+
+/** Tells of what was written, once it is committed. */
+export class Changes extends EventEmitter<ChangeEvents> {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    super();
+    this.#db = db;
+  }
+
+  item(key: number): void {
+    this.#db.afterCommit(() => this.emit('item', key));
+  }
+
+  conversation(address: Address): void {
+    this.#db.afterCommit(() => this.emit('conversation', address));
+  }
+
+  status(): void {
+    this.#db.afterCommit(() => this.emit('status'));
+  }
+
+  lane(lane: string): void {
+    this.#db.afterCommit(() => this.emit('lane', lane));
+  }
+}

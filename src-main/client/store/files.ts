@@ -1,0 +1,137 @@
+import type { Failure, FileState } from '../../api/model.ts';
+import type { Database } from '../../base/database.ts';
+import type { FileHash } from '../../wire/file-selector.ts';
+import type { Changes } from './changes.ts';
+import { fromJson, toFlag, toJson } from './columns.ts';
+
+export interface StoredFile {
+  /** The key of its item. */
+  key: number;
+  name: string;
+  size?: number;
+  mediaType: string;
+  hash?: FileHash;
+  createdAt?: number;
+  mandatory: boolean;
+  transport: 'msrp' | 'http';
+  /**
+   * `stopped` is cancelled by this user, `cancelled` by the sender. An outgoing file goes by its item's state
+   * instead, until it has `expired`.
+   */
+  state: Exclude<FileState, 'transferring'> | 'stopped';
+  /** Where a broken transfer had got to. */
+  transferred: number;
+  /** Incoming: the sender asked to hear when it is downloaded. */
+  owesCompleted: boolean;
+  failure?: Failure;
+  url?: string;
+  /** Outgoing: our own copy. Incoming: its place in the download folder, set just before it moves there. */
+  path?: string;
+}
+
+export type FileChange = Partial<
+  Pick<StoredFile, 'size' | 'state' | 'transferred' | 'failure' | 'url' | 'path'>
+>;
+
+interface Row extends Pick<StoredFile, 'name' | 'transport' | 'state' | 'transferred'> {
+  item: number;
+  size: number | null;
+  media_type: string;
+  hash: string | null;
+  created_at: number | null;
+  mandatory: number;
+  owes_completed: number;
+  failure: string | null;
+  url: string | null;
+  path: string | null;
+}
+
+const LARGEST_PREVIEW = 32 * 2 ** 20;
+
+export function isPreviewable({ mediaType, size = 0 }: StoredFile): boolean {
+  return /^image\/(png|jpeg|gif|webp)$/i.test(mediaType) && size <= LARGEST_PREVIEW;
+}
+
+/** What is known of each item's file. The octets themselves are on disk. */
+export class Files {
+  readonly #db: Database;
+  readonly #changes: Changes;
+
+  constructor(db: Database, changes: Changes) {
+    this.#db = db;
+    this.#changes = changes;
+  }
+
+  save(file: StoredFile): void {
+    this.#db
+      .sql(
+        `REPLACE INTO files (item, name, size, media_type, hash, created_at, mandatory, transport, state,
+                             transferred, owes_completed, failure, url, path)
+         VALUES (@key, @name, @size, @mediaType, @hash, @createdAt, @mandatory, @transport, @state,
+                 @transferred, @owesCompleted, @failure, @url, @path)`,
+      )
+      .run({
+        ...{ size: null, createdAt: null, url: null, path: null },
+        ...file,
+        hash: toJson(file.hash),
+        failure: toJson(file.failure),
+        mandatory: toFlag(file.mandatory),
+        owesCompleted: toFlag(file.owesCompleted),
+      });
+    this.#changes.item(file.key);
+  }
+
+  /** A field given as undefined is cleared. */
+  update(key: number, change: FileChange): void {
+    this.save({ ...this.get(key), ...change });
+  }
+
+  find(key: number): StoredFile | undefined {
+    return this.#select('WHERE item = ?', key)[0];
+  }
+
+  get(key: number): StoredFile {
+    const file = this.find(key);
+    if (!file) throw new Error(`Item ${key} has no file`);
+    return file;
+  }
+
+  newest(limit: number): StoredFile[] {
+    return this.#select('ORDER BY item DESC LIMIT ?', limit);
+  }
+
+  incoming(state: StoredFile['state']): StoredFile[] {
+    return this.#select(`JOIN items ON key = item WHERE files.state = ? AND direction = 'in'`, state);
+  }
+
+  /** Outgoing files of which we still hold a copy. */
+  copies(): StoredFile[] {
+    return this.#select(`CROSS JOIN items ON key = item WHERE path IS NOT NULL AND direction = 'out'`);
+  }
+
+  #select(clauses: string, ...values: unknown[]): StoredFile[] {
+    return this.#db
+      .sql<Row>(`SELECT files.* FROM files ${clauses}`)
+      .all(...values)
+      .map(fromRow);
+  }
+}
+
+function fromRow(row: Row): StoredFile {
+  return {
+    key: row.item,
+    name: row.name,
+    size: row.size ?? undefined,
+    mediaType: row.media_type,
+    hash: fromJson(row.hash),
+    createdAt: row.created_at ?? undefined,
+    mandatory: row.mandatory === 1,
+    transport: row.transport,
+    state: row.state,
+    transferred: row.transferred,
+    owesCompleted: row.owes_completed === 1,
+    failure: fromJson(row.failure),
+    url: row.url ?? undefined,
+    path: row.path ?? undefined,
+  };
+}

@@ -1,0 +1,209 @@
+import type { Address, Failure, Item, Position, Sending } from '../../api/model.ts';
+import type { Database } from '../../base/database.ts';
+import { UserError } from '../../base/errors.ts';
+import type { Changes } from './changes.ts';
+import { fromJson, toFlag, toJson } from './columns.ts';
+import type { Conversations } from './conversations.ts';
+
+export interface Content extends Pick<Item, 'text' | 'status' | 'alert' | 'unreadable'> {
+  position?: Position;
+}
+
+export interface NewItem {
+  conversation: Address;
+  direction: 'in' | 'out';
+  sender: string;
+  messageId: string;
+  /** The MCData Conversation ID. */
+  threadId: string;
+  inReplyTo?: string;
+  sentAt: number;
+  storedAt: number;
+  content: Content;
+  /** Incoming: the sender asked to hear when it is read. */
+  owesRead?: boolean;
+  /** Incoming: the controlling function, which reports name (12.2.1.1). */
+  controller?: string;
+  /** Outgoing: the key of its recipients in `Receipts`, when they are known. */
+  audience?: number;
+  /** Outgoing: those recipients are chosen members, not the whole group. */
+  chosen?: boolean;
+}
+
+export interface StoredItem extends NewItem {
+  key: number;
+  unread: boolean;
+  state?: Sending['state'];
+  failure?: Failure;
+}
+
+interface Row extends Address {
+  key: number;
+  direction: 'in' | 'out';
+  sender: string;
+  message_id: string;
+  thread_id: string;
+  in_reply_to: string | null;
+  sent_at: number;
+  stored_at: number;
+  text: string;
+  extras: string | null;
+  unread: number;
+  owes_read: number;
+  controller: string | null;
+  state: Sending['state'] | null;
+  failure: string | null;
+  audience: number | null;
+  chosen: number;
+}
+
+const SELECT = 'SELECT i.*, c.kind, c.id FROM items i JOIN conversations c ON c.key = i.conversation';
+const IN_CONVERSATION = `${SELECT} WHERE c.kind = ? AND c.id = ?`;
+const BATCH = 500;
+
+/** The entries of every conversation, in the order stored. */
+export class Items {
+  readonly #db: Database;
+  readonly #changes: Changes;
+  readonly #conversations: Conversations;
+
+  constructor(db: Database, changes: Changes, conversations: Conversations) {
+    this.#db = db;
+    this.#changes = changes;
+    this.#conversations = conversations;
+  }
+
+  /** `words` is what a search finds it by. */
+  add(item: NewItem, words = item.content.status?.label ?? item.content.text): StoredItem {
+    const conversation = this.#conversations.ensure(item.conversation);
+    const { text, ...extras } = item.content;
+    const unread = item.direction === 'in';
+    const state = unread ? undefined : 'queued';
+    const { lastInsertRowid } = this.#db
+      .sql(
+        `INSERT INTO items (conversation, direction, sender, message_id, thread_id, in_reply_to, sent_at,
+                            stored_at, text, extras, unread, owes_read, controller, state, audience, chosen)
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, nullif(?, '{}'), ?, ?, ?, ?, ?, ?)`,
+      )
+      .run(
+        ...[conversation, item.direction, item.sender, item.messageId, item.threadId, item.inReplyTo],
+        ...[item.sentAt, item.storedAt, text, toJson(extras), toFlag(unread), toFlag(item.owesRead)],
+        ...[item.controller, state, item.audience, toFlag(item.chosen)],
+      );
+    const key = Number(lastInsertRowid);
+    this.#db.sql('INSERT INTO words (rowid, text) VALUES (?, ?)').run(BigInt(key), words);
+    this.#db
+      .sql('UPDATE conversations SET thread_id = ?, unread = unread + ? WHERE key = ?')
+      .run(item.threadId, toFlag(unread), conversation);
+    this.#changes.item(key);
+    return { ...item, key, unread, state };
+  }
+
+  find(key: number): StoredItem | undefined {
+    return this.#select(`${SELECT} WHERE i.key = ?`, key)[0];
+  }
+
+  get(key: number): StoredItem {
+    const item = this.find(key);
+    if (!item) throw new UserError('That message is not stored here. Open the conversation again.');
+    return item;
+  }
+
+  /** A Message ID is only unique for its sender: nobody can hide another's message by reusing its ID. */
+  received(messageId: string, sender: string): StoredItem | undefined {
+    return this.withMessageId(messageId).find((item) => item.direction === 'in' && item.sender === sender);
+  }
+
+  sent(messageId: string): StoredItem | undefined {
+    return this.withMessageId(messageId).find((item) => item.direction === 'out');
+  }
+
+  withMessageId(messageId: string): StoredItem[] {
+    return this.#select(`${SELECT} WHERE message_id = ? ORDER BY i.key`, messageId);
+  }
+
+  /** The nearest `limit` items with smaller keys, oldest first. */
+  before({ kind, id }: Address, key: number, limit: number): StoredItem[] {
+    const query = `${IN_CONVERSATION} AND i.key < ? ORDER BY i.key DESC LIMIT ?`;
+    return this.#select(query, kind, id, key, limit).reverse();
+  }
+
+  after({ kind, id }: Address, key: number, limit: number): StoredItem[] {
+    return this.#select(`${IN_CONVERSATION} AND i.key > ? ORDER BY i.key LIMIT ?`, kind, id, key, limit);
+  }
+
+  /** Every item, or one conversation's, oldest first and a batch at a time. */
+  *all(conversation?: Address): Generator<StoredItem> {
+    for (let last = 0; ;) {
+      const batch = conversation
+        ? this.after(conversation, last, BATCH)
+        : this.#select(`${SELECT} WHERE i.key > ? ORDER BY i.key LIMIT ?`, last, BATCH);
+      yield* batch;
+      const newest = batch.at(-1);
+      if (!newest) return;
+      last = newest.key;
+    }
+  }
+
+  firstUnread(conversationKey: number): number | undefined {
+    return this.#db
+      .sql<{ key: number }>(
+        'SELECT key FROM items INDEXED BY items_unread WHERE conversation = ? AND unread ORDER BY key LIMIT 1',
+      )
+      .get(conversationKey)?.key;
+  }
+
+  /** The newest items that hold every typed word, or a longer word that starts with it. */
+  search(typed: string, limit: number): StoredItem[] {
+    const words = typed.match(/[\p{L}\p{N}\p{M}]+/gu) ?? [];
+    if (words.length === 0) return [];
+    // Quoted, so that no word is read as an operator. One letter would start a third of all words.
+    const query = words.map((word) => (word.length > 1 ? `"${word}"*` : `"${word}"`)).join(' ');
+    return this.#db
+      .sql<{ key: number }>('SELECT rowid AS key FROM words WHERE words MATCH ? ORDER BY rowid DESC LIMIT ?')
+      .all(query, limit)
+      .map(({ key }) => this.get(key));
+  }
+
+  markRead({ key, conversation }: StoredItem): void {
+    this.#db.sql('UPDATE items SET unread = 0 WHERE key = ?').run(key);
+    this.#db
+      .sql('UPDATE conversations SET unread = unread - 1 WHERE kind = ? AND id = ?')
+      .run(conversation.kind, conversation.id);
+    this.#changes.item(key);
+  }
+
+  setState(key: number, state: Sending['state'], failure?: Failure): void {
+    this.#db.sql('UPDATE items SET state = ?, failure = ? WHERE key = ?').run(state, toJson(failure), key);
+    this.#changes.item(key);
+  }
+
+  #select(query: string, ...values: unknown[]): StoredItem[] {
+    return this.#db
+      .sql<Row>(query)
+      .all(...values)
+      .map(fromRow);
+  }
+}
+
+function fromRow(row: Row): StoredItem {
+  return {
+    key: row.key,
+    conversation: { kind: row.kind, id: row.id },
+    direction: row.direction,
+    sender: row.sender,
+    messageId: row.message_id,
+    threadId: row.thread_id,
+    inReplyTo: row.in_reply_to ?? undefined,
+    sentAt: row.sent_at,
+    storedAt: row.stored_at,
+    content: { ...fromJson<Content>(row.extras), text: row.text },
+    unread: row.unread === 1,
+    owesRead: row.owes_read === 1,
+    controller: row.controller ?? undefined,
+    state: row.state ?? undefined,
+    failure: fromJson(row.failure),
+    audience: row.audience ?? undefined,
+    chosen: row.chosen === 1,
+  };
+}

@@ -1,0 +1,108 @@
+/** Migration N takes format N - 1 to format N. A released migration is never edited: add another. */
+export const MIGRATIONS: readonly string[] = [
+  `
+  CREATE TABLE conversations (
+    key       INTEGER PRIMARY KEY,
+    kind      TEXT NOT NULL,
+    id        TEXT NOT NULL,
+    thread_id TEXT,                       -- the Conversation ID that the next message continues
+    draft     TEXT NOT NULL DEFAULT '',
+    unread    INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (kind, id)
+  ) STRICT;
+
+  -- Who a sent item was meant for. Items to an unchanged group share one row.
+  CREATE TABLE audiences (
+    key     INTEGER PRIMARY KEY,
+    members TEXT NOT NULL UNIQUE          -- JSON: sorted MCData IDs
+  ) STRICT;
+
+  CREATE TABLE items (
+    key          INTEGER PRIMARY KEY AUTOINCREMENT,
+    conversation INTEGER NOT NULL REFERENCES conversations,
+    direction    TEXT NOT NULL,
+    sender       TEXT NOT NULL,
+    message_id   TEXT NOT NULL,
+    thread_id    TEXT NOT NULL,
+    in_reply_to  TEXT,
+    sent_at      INTEGER NOT NULL,
+    stored_at    INTEGER NOT NULL,
+    text         TEXT NOT NULL,
+    extras       TEXT,                    -- JSON: position, status, alert, unreadable
+    -- Incoming
+    unread       INTEGER NOT NULL DEFAULT 0,
+    owes_read    INTEGER NOT NULL DEFAULT 0,
+    controller   TEXT,
+    -- Outgoing
+    state        TEXT,
+    failure      TEXT,                    -- JSON
+    audience     INTEGER REFERENCES audiences,
+    chosen       INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (message_id, direction, sender)
+  ) STRICT;
+  CREATE INDEX items_by_conversation ON items (conversation);
+  CREATE INDEX items_unread ON items (conversation) WHERE unread;
+
+  CREATE VIRTUAL TABLE words USING fts5 (
+    text, content = '', columnsize = 0, prefix = '2 3', tokenize = 'unicode61 remove_diacritics 2'
+  );
+
+  CREATE TABLE files (
+    item           INTEGER PRIMARY KEY REFERENCES items,
+    name           TEXT NOT NULL,
+    size           INTEGER,
+    media_type     TEXT NOT NULL,
+    hash           TEXT,                  -- JSON
+    created_at     INTEGER,
+    mandatory      INTEGER NOT NULL,
+    transport      TEXT NOT NULL,
+    state          TEXT NOT NULL,
+    transferred    INTEGER NOT NULL DEFAULT 0,
+    owes_completed INTEGER NOT NULL DEFAULT 0,
+    failure        TEXT,                  -- JSON
+    url            TEXT,
+    path           TEXT                   -- outgoing: our copy; incoming: set just before the verified file goes there
+  ) STRICT;
+  CREATE INDEX files_by_state ON files (state);
+
+  CREATE TABLE receipts (
+    item   INTEGER NOT NULL REFERENCES items,
+    member TEXT NOT NULL,
+    status TEXT NOT NULL,
+    times  TEXT NOT NULL,                 -- JSON: when each status arrived
+    PRIMARY KEY (item, member)
+  ) STRICT, WITHOUT ROWID;
+
+  -- Everything still to do: messages, files, alerts, downloads and the dispositions owed.
+  CREATE TABLE outbox (
+    key       INTEGER PRIMARY KEY AUTOINCREMENT,
+    lane      TEXT NOT NULL,
+    item      INTEGER REFERENCES items,   -- the user's item, if this job sends one
+    job       TEXT NOT NULL,              -- JSON
+    queued_at INTEGER NOT NULL
+  ) STRICT;
+  CREATE INDEX outbox_by_lane ON outbox (lane);
+  CREATE INDEX outbox_by_item ON outbox (item) WHERE item IS NOT NULL;
+
+  CREATE TABLE alerts (
+    item         INTEGER PRIMARY KEY REFERENCES items,
+    state        TEXT NOT NULL,
+    failure      TEXT,                    -- JSON
+    acknowledged INTEGER NOT NULL DEFAULT 0
+  ) STRICT;
+
+  CREATE TABLE application_messages (
+    message_id TEXT NOT NULL,
+    sender     TEXT NOT NULL,
+    pending    TEXT,                      -- JSON, until a program has taken it
+    PRIMARY KEY (message_id, sender)
+  ) STRICT;
+  CREATE INDEX application_messages_pending ON application_messages (message_id) WHERE pending IS NOT NULL;
+
+  -- The last known name of each user and group, so that records stay readable without the network.
+  CREATE TABLE names (
+    id   TEXT PRIMARY KEY,
+    name TEXT NOT NULL
+  ) STRICT, WITHOUT ROWID;
+  `,
+];

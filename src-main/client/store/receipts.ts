@@ -1,0 +1,62 @@
+import type { ReceiptStatus, RollEntry } from '../../api/model.ts';
+import type { Database } from '../../base/database.ts';
+import type { Changes } from './changes.ts';
+
+/** All that one recipient has reported on one item. */
+export interface Receipt {
+  status: ReceiptStatus;
+  times: RollEntry['times'];
+}
+
+interface Row {
+  member: string;
+  status: ReceiptStatus;
+  times: string;
+}
+
+/** Who each sent item was meant for, and what each of them has reported. */
+export class Receipts {
+  readonly #db: Database;
+  readonly #changes: Changes;
+
+  constructor(db: Database, changes: Changes) {
+    this.#db = db;
+    this.#changes = changes;
+  }
+
+  /** The key under which this set of recipients is kept. */
+  audienceKey(members: Iterable<string>): number {
+    const text = JSON.stringify([...new Set(members)].sort());
+    const found = this.#db.sql<{ key: number }>('SELECT key FROM audiences WHERE members = ?').get(text);
+    return (
+      found?.key ??
+      Number(this.#db.sql('INSERT INTO audiences (members) VALUES (?)').run(text).lastInsertRowid)
+    );
+  }
+
+  audience(key: number | undefined): string[] | undefined {
+    const row = this.#db.sql<{ members: string }>('SELECT members FROM audiences WHERE key = ?').get(key);
+    return row && (JSON.parse(row.members) as string[]);
+  }
+
+  find(item: number, member: string): Receipt | undefined {
+    const row = this.#db.sql<Row>('SELECT * FROM receipts WHERE item = ? AND member = ?').get(item, member);
+    return row && fromRow(row);
+  }
+
+  of(item: number): Map<string, Receipt> {
+    const rows = this.#db.sql<Row>('SELECT * FROM receipts WHERE item = ?').all(item);
+    return new Map(rows.map((row) => [row.member, fromRow(row)]));
+  }
+
+  save(item: number, member: string, { status, times }: Receipt): void {
+    this.#db
+      .sql('REPLACE INTO receipts (item, member, status, times) VALUES (?, ?, ?, ?)')
+      .run(item, member, status, JSON.stringify(times));
+    this.#changes.item(item);
+  }
+}
+
+function fromRow({ status, times }: Row): Receipt {
+  return { status, times: JSON.parse(times) as Receipt['times'] };
+}

@@ -1,0 +1,61 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { Database } from '../../base/database.ts';
+import { ConfigError } from '../../base/errors.ts';
+import { Alerts } from './alerts.ts';
+import { ApplicationMessages } from './application-messages.ts';
+import { Changes } from './changes.ts';
+import { Conversations } from './conversations.ts';
+import { Files } from './files.ts';
+import { Items } from './items.ts';
+import { MIGRATIONS } from './migrations.ts';
+import { Names } from './names.ts';
+import { OutboxEntries } from './outbox-entries.ts';
+import { Receipts } from './receipts.ts';
+
+export function storePath(dataDir: string): string {
+  return join(dataDir, 'terminal.sqlite');
+}
+
+/** The terminal's database, a table at a time. Callers choose what goes into one transaction. */
+export class Store {
+  readonly db: Database;
+  readonly changes: Changes;
+  readonly conversations: Conversations;
+  readonly items: Items;
+  readonly files: Files;
+  readonly receipts: Receipts;
+  readonly outbox: OutboxEntries;
+  readonly alerts: Alerts;
+  readonly applicationMessages: ApplicationMessages;
+  readonly names: Names;
+
+  private constructor(db: Database) {
+    this.db = db;
+    this.changes = new Changes(db);
+    this.conversations = new Conversations(db, this.changes);
+    this.items = new Items(db, this.changes, this.conversations);
+    this.files = new Files(db, this.changes);
+    this.receipts = new Receipts(db, this.changes);
+    this.outbox = new OutboxEntries(db, this.changes);
+    this.alerts = new Alerts(db, this.changes);
+    this.applicationMessages = new ApplicationMessages(db);
+    this.names = new Names(db);
+  }
+
+  static open(dataDir: string): Store {
+    return new Store(Database.open(storePath(dataDir), MIGRATIONS));
+  }
+
+  static openReadOnly(dataDir: string): Store {
+    if (!existsSync(storePath(dataDir))) {
+      throw new ConfigError(`${dataDir} holds no messages. Give the data folder that the terminal uses.`);
+    }
+    return new Store(Database.openReadOnly(storePath(dataDir), MIGRATIONS));
+  }
+
+  /** Makes an empty store count its items from `key`, so that keys of one set aside never name new items. */
+  startKeysAt(key: number): void {
+    this.db.sql(`INSERT INTO sqlite_sequence (name, seq) VALUES ('items', ?)`).run(key);
+  }
+}

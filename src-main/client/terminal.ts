@@ -1,0 +1,244 @@
+import { EventEmitter } from 'node:events';
+import { resolve } from 'node:path';
+import type { Address, FileInfo, Item, TerminalStatus } from '../api/model.ts';
+import type { TerminalHandlers } from '../api/terminal-commands.ts';
+import { UserError } from '../base/errors.ts';
+import { lockFolder, type FolderLock } from '../base/folder-lock.ts';
+import type { IncomingInvite, IncomingRequest } from '../sip/types.ts';
+import { commandsOf } from './commands.ts';
+import type { TerminalEvents } from './context.ts';
+import { turnAway } from './inbox/undelivered.ts';
+import { Messaging } from './messaging.ts';
+import type { NetworkOptions } from './network/context.ts';
+import { Network } from './network/network.ts';
+import type { Envelope } from './outbox/composer.ts';
+import { Messenger } from './outbox/messenger.ts';
+import { PositionReceiver } from './position/receiver.ts';
+import { exportConversation, type ExportFormat } from './records/export.ts';
+import { Storage } from './storage.ts';
+
+export type TerminalOptions = NetworkOptions;
+
+export interface FileToSend extends Envelope {
+  path: string;
+  /** The default is the last part of `path`. */
+  name?: string;
+  mandatory: boolean;
+  /** The default is the account's. */
+  transport?: 'msrp' | 'http';
+}
+
+/** One user's MCData client, with no user interface: all that a host needs. */
+export class Terminal {
+  readonly events = new EventEmitter<TerminalEvents>();
+  readonly commands: TerminalHandlers;
+  readonly #options: TerminalOptions;
+  readonly #lock: FolderLock;
+  readonly #network: Network;
+  readonly #messenger: Messenger;
+  readonly #receiver: PositionReceiver;
+  readonly #storage: Storage;
+  readonly #closing = new AbortController();
+  #closed: Promise<void> | undefined;
+
+  private constructor(options: TerminalOptions, lock: FolderLock) {
+    const { account, dataDir, env } = options;
+    this.#options = options;
+    this.#lock = lock;
+    const network = (this.#network = new Network(options));
+    this.#messenger = new Messenger(network);
+    this.#receiver = new PositionReceiver(env);
+    const status = (): TerminalStatus => this.#status();
+    const onFault = (error: unknown): void => this.#storage.onFault(error);
+    this.#storage = new Storage({
+      dataDir,
+      env,
+      build: (store) =>
+        new Messaging(
+          { account, dataDir, env, network, store, events: this.events, onFault },
+          this.#messenger,
+          status,
+        ),
+      onReopened: () => this.#startMessaging(),
+      onNotices: (added) => {
+        if (added) this.events.emit('notice', added);
+        this.#showStatus();
+      },
+    });
+    this.commands = commandsOf({
+      clock: env.clock,
+      network,
+      storage: this.#storage,
+      receiver: this.#receiver,
+      status,
+    });
+  }
+
+  /** Takes the data folder. Composing works from here on; nothing touches the network before `start`. */
+  static open(options: TerminalOptions): Terminal {
+    const dataDir = resolve(options.dataDir);
+    const lock = lockFolder(dataDir);
+    try {
+      const terminal = new Terminal({ ...options, dataDir }, lock);
+      terminal.#storage.open();
+      terminal.#inBackground((messaging) => messaging.learnNames());
+      return terminal;
+    } catch (error) {
+      lock.release();
+      throw error;
+    }
+  }
+
+  start(): void {
+    const network = this.#network;
+    network.on('message', (request) => this.#onMessage(request));
+    network.on('invite', (invite) => void this.#onInvite(invite));
+    network.on('ready', () => {
+      this.events.emit('ready');
+      this.#inBackground(({ outbox }) => outbox.resume());
+    });
+    network.on('connection', (connection) => {
+      this.events.emit('connection', connection);
+      this.#showStatus();
+    });
+    network.on('directory', (directory) => {
+      this.#inBackground((messaging) => messaging.learnNames());
+      this.events.emit('change', { type: 'directory', directory });
+    });
+    const { positionReceiver } = this.#options.account;
+    if (positionReceiver) this.#receiver.use(positionReceiver);
+    for (const notice of this.#storage.notices) this.events.emit('notice', notice);
+    this.#startMessaging();
+    network.start();
+  }
+
+  /** Keeps the binding, so the server holds traffic for the user. The outbox waits for the next start. */
+  close(): Promise<void> {
+    return (this.#closed ??= this.#shutDown());
+  }
+
+  /** Ends the binding. Close the terminal afterwards. */
+  signOut(): Promise<void> {
+    return this.#network.signOut();
+  }
+
+  /** The machine has woken, or its network has changed. */
+  wake(): void {
+    this.#network.wake();
+  }
+
+  /** Resolves once the terminal holds a copy of its own, in the outbox. */
+  async sendFile({ path, name, mandatory, transport, ...envelope }: FileToSend): Promise<Item> {
+    transport ??= this.#options.account.files.transport;
+    const settings = {
+      mandatory,
+      transport,
+      state: 'waiting',
+      transferred: 0,
+      owesCompleted: false,
+    } as const;
+    const copies = this.#storage.use(({ composer, copies }) => {
+      // A wrong address is refused before a large file is copied.
+      composer.heading(envelope);
+      return copies;
+    });
+    return copies.take(path, name, (copy) =>
+      this.#storage.use(({ composer, context }) =>
+        context.views.item(composer.queue(envelope, { text: '' }, { ...copy, ...settings })),
+      ),
+    );
+  }
+
+  item(key: number): Item {
+    return this.#storage.use(({ context: { store, views } }) => views.item(store.items.get(key)));
+  }
+
+  /** A verified download, or our copy of a sent file. */
+  fileOf(key: number): { path: string; info: FileInfo } {
+    const { direction, file: info } = this.item(key);
+    const path =
+      direction === 'in'
+        ? info?.path
+        : this.#storage.use(({ context }) => context.store.files.find(key)?.path);
+    if (!info || !path)
+      throw new UserError('The file is not on this terminal. Wait until it shows as downloaded.');
+    return { path, info };
+  }
+
+  exportConversation(address: Address, format: ExportFormat): Iterable<string> {
+    return this.#storage.use(({ context: { store, views } }) =>
+      exportConversation(store, views, address, format),
+    );
+  }
+
+  /** An empty address goes back to the account's receiver, if it has one. */
+  usePositionReceiver(address: string): void {
+    this.#receiver.use(address || (this.#options.account.positionReceiver ?? ''));
+  }
+
+  diagnosticReport(): Promise<string> {
+    return this.#network.diagnosticReport();
+  }
+
+  async #shutDown(): Promise<void> {
+    this.#closing.abort();
+    this.#receiver.close();
+    await this.#storage.close(() => this.#network.stop());
+    this.#lock.release();
+  }
+
+  #startMessaging(): void {
+    this.#inBackground((messaging) => messaging.learnNames());
+    this.#inBackground((messaging) => messaging.start());
+  }
+
+  #onMessage(request: IncomingRequest): void {
+    this.#inBackground(({ inbox }) => inbox.takeMessage(request));
+    if (request.answered) return;
+    const { env } = this.#options;
+    void turnAway(request, {
+      env,
+      network: this.#network,
+      messenger: this.#messenger,
+      closing: this.#closing.signal,
+    });
+  }
+
+  async #onInvite(invite: IncomingInvite): Promise<void> {
+    await this.#storage.messaging?.inbox
+      .takeInvite(invite)
+      .catch((error: unknown) => this.#storage.onFault(error));
+    if (!invite.answered) invite.reject(480);
+  }
+
+  /** Work that no user waits on: a fault is handled, not thrown. */
+  #inBackground<Result>(work: (messaging: Messaging) => Result): Result | undefined {
+    try {
+      return this.#storage.messaging && work(this.#storage.messaging);
+    } catch (error) {
+      this.#storage.onFault(error);
+      return undefined;
+    }
+  }
+
+  #showStatus(): void {
+    if (this.events.listenerCount('change') > 0)
+      this.events.emit('change', { type: 'status', status: this.#status() });
+  }
+
+  #status(): TerminalStatus {
+    const stored = this.#inBackground(({ context: { store, views }, outbox }) => ({
+      waiting: store.outbox.waitingItems(),
+      waitingReason: outbox.waitingReason,
+      unread: store.conversations.totalUnread(),
+      alerts: views.alerts(),
+    }));
+    return {
+      self: this.#network.self,
+      connection: this.#network.connection,
+      notices: this.#storage.notices,
+      canChooseMembers: this.#options.account.serverHonoursMemberLists,
+      ...(stored ?? { waiting: 0, unread: 0, alerts: [] }),
+    };
+  }
+}

@@ -1,0 +1,132 @@
+import { pause } from '../../base/clock.ts';
+import type { McdataInfo } from '../../wire/mcdata-info.ts';
+import { Turnstile } from '../../base/turnstile.ts';
+import type { Context } from '../context.ts';
+import { HttpError, type HttpRequest, type HttpResponse } from '../network/http.ts';
+import type { Messenger } from '../outbox/messenger.ts';
+import { readRetryAfter } from '../outbox/refusals.ts';
+import { Setback } from '../outbox/setback.ts';
+
+const DISCOVERY_WAIT_MS = 10_000;
+
+/** What decides which content server holds a file. */
+export interface Scope {
+  group?: string;
+  controller?: string;
+}
+
+/** A content server that the account or the network named. Only such a one is ever sent a token. */
+export interface ContentServer {
+  url: string;
+  request(request: HttpRequest): Promise<HttpResponse>;
+}
+
+/** Finds the media storage function: from the configuration, or else by asking (10.2.1.3). */
+export class ContentServers {
+  readonly #context: Context;
+  readonly #messenger: Messenger;
+  /** The answer is a separate MESSAGE that does not name its question, so one is asked at a time. */
+  readonly #turnstile = new Turnstile(1);
+  #onAnswer: ((info: McdataInfo) => void) | undefined;
+
+  constructor(context: Context, messenger: Messenger) {
+    this.#context = context;
+    this.#messenger = messenger;
+  }
+
+  /** A group that is hosted on another system has that system's content server. */
+  async forUpload(group: string | undefined, signal: AbortSignal): Promise<ContentServer> {
+    const { account, network } = this.#context;
+    const configured = account.files.uploadUrl ?? network.contentServer;
+    const isAtHome = group === undefined || domainOf(group) === domainOf(network.service);
+    if (configured && (isAtHome || account.files.uploadUrl)) return this.#server(configured);
+    try {
+      return await this.#discover({ group }, signal);
+    } catch (error) {
+      if (configured && error instanceof Setback && error.outlook.retry === 'never')
+        return this.#server(configured);
+      throw error;
+    }
+  }
+
+  /** The URL is the sender's choice, so it is fetched only if it lies on a server that we know by other means. */
+  async holding(fileUrl: string, scope: Scope, signal: AbortSignal): Promise<ContentServer> {
+    const configured = this.#context.network.contentServer;
+    if (configured && sameOrigin(configured, fileUrl)) return this.#server(configured);
+    const discovered = await this.#discover(scope, signal);
+    if (sameOrigin(discovered.url, fileUrl)) return discovered;
+    throw Setback.final(
+      "The file is not on your system's content server, so it was not fetched. Ask the sender.",
+    );
+  }
+
+  /** Takes a MESSAGE with request type `msf-disc-res`. One that nobody asked for is ignored. */
+  takeAnswer(info: McdataInfo): void {
+    this.#onAnswer?.(info);
+  }
+
+  #discover({ group, controller }: Scope, signal: AbortSignal): Promise<ContentServer> {
+    const { env, network } = this.#context;
+    return this.#turnstile.run(signal, async () => {
+      const answered = new AbortController();
+      let answer: McdataInfo | undefined;
+      this.#onAnswer = (info) => {
+        answer = info;
+        answered.abort();
+      };
+      try {
+        const info = { requestType: 'msf-disc-req', callingGroupId: group, controllerPsi: controller };
+        await this.#messenger.send({ service: 'fd', bodies: { info }, to: group ?? network.service }, signal);
+        await pause(env.clock, DISCOVERY_WAIT_MS, AbortSignal.any([signal, answered.signal]));
+      } finally {
+        this.#onAnswer = undefined;
+      }
+      if (answer?.controllerPsi) return this.#server(answer.controllerPsi, answer.accessToken);
+      const reason =
+        'The server has not said where files are stored. If this lasts, tell your administrator.';
+      throw new Setback({ reason }, { retry: 'for-a-while' });
+    });
+  }
+
+  /** Another system cannot check our own token, so its answer may bring one for its content server. */
+  #server(url: string, token?: string): ContentServer {
+    const { network } = this.#context;
+    const send = (request: HttpRequest): Promise<HttpResponse> =>
+      token
+        ? network.http({ ...request, headers: { ...request.headers, authorization: `Bearer ${token}` } })
+        : network.httpWithToken(request);
+    return {
+      url,
+      request: (request) =>
+        send(request).catch((error: unknown) => {
+          throw error instanceof HttpError
+            ? new Setback({ reason: error.message }, { retry: 'for-a-while' })
+            : error;
+        }),
+    };
+  }
+}
+
+/** Discards the response. `sentences` says what each final status means for the user. */
+export function httpRefusal(response: HttpResponse, sentences: Record<number, string | undefined>): Setback {
+  const { status, headers } = response;
+  response.discard();
+  if ([401, 408, 409, 429].includes(status) || status >= 500) {
+    const reason = 'The content server cannot do it just now. If this lasts, tell your administrator.';
+    return new Setback(
+      { reason, status },
+      { retry: 'for-a-while', retryAfterMs: readRetryAfter(headers['retry-after']) },
+    );
+  }
+  const reason = sentences[status] ?? 'The content server refused. Give your administrator this code.';
+  return new Setback({ reason, status }, { retry: 'never' });
+}
+
+function sameOrigin(known: string, offered: string): boolean {
+  const url = URL.parse(offered);
+  return url !== null && url.origin !== 'null' && url.origin === URL.parse(known)?.origin;
+}
+
+function domainOf(id: string): string {
+  return id.slice(id.lastIndexOf('@') + 1);
+}
