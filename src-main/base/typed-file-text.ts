@@ -25,7 +25,9 @@ export interface TextOptions {
 export function decodeTypedText(bytes: Uint8Array, name: string, options: TextOptions = {}): string {
   const { encoding: codePage, remedy = 'Save the file as UTF-8.' } = options;
   if (codePage !== undefined && !iconv.encodingExists(codePage)) {
-    throw new ConfigError(`The encoding is not a known one. Name a code page such as windows-1252.`);
+    throw new ConfigError(
+      `${JSON.stringify(codePage)} is not a known encoding. Name a code page such as windows-1252.`,
+    );
   }
   const buffer = Buffer.from(bytes);
   const encoding = unicodeEncodingOf(buffer) ?? codePage ?? 'utf-8';
@@ -36,6 +38,11 @@ export function decodeTypedText(bytes: Uint8Array, name: string, options: TextOp
 
   const fault = text.search(NOT_TEXT);
   if (fault < 0) return text;
+  if (text[fault] === '\0') {
+    throw new ConfigError(
+      `${name}, line ${lineAt(text, fault)}: there is a NUL character. Check that it is a text file.`,
+    );
+  }
   throw new ConfigError(
     `${name}, line ${lineAt(text, fault)}: a character is not ${encoding.toUpperCase()} text, ` +
       `as happens with a legacy code page. ${remedy}`,
@@ -52,10 +59,12 @@ function unicodeEncodingOf(buffer: Buffer): string | undefined {
   const marked = BYTE_ORDER_MARKS.find(([mark]) => start.startsWith(mark));
   if (marked) return marked[1];
   // Unmarked UTF-16 shows in its ASCII characters, each of which has a zero octet.
-  if (buffer.length % 2 === 0 && buffer.includes(0)) {
+  if (buffer.includes(0)) {
     const zeros = (parity: number): number =>
       buffer.filter((octet, index) => octet === 0 && index % 2 === parity).length;
-    return zeros(1) > zeros(0) ? 'utf-16le' : 'utf-16be';
+    // Commas, quotes and line ends alone make up this share. A stray NUL does not.
+    const [even, odd] = [zeros(0), zeros(1)];
+    if (Math.max(even, odd) > Math.max(1, buffer.length / 20)) return odd > even ? 'utf-16le' : 'utf-16be';
   }
   return isUtf8(buffer) ? 'utf-8' : undefined;
 }

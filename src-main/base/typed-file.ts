@@ -149,10 +149,14 @@ class TreeReader {
   }
 
   #string(node: Node, shapes: Shape[], path: Path): string {
-    const text = String(node.value);
+    // An accent can be typed in two ways. A password must hash alike either way (RFC 7616 4).
+    const text = String(node.value).normalize();
     // "C:\temp\new" is valid JSON, and holds a tab and a line break.
     if (/\p{Cc}/u.test(text) && !text.includes('-----BEGIN ')) {
-      this.#fail(node.offset, `${pathText(path)} holds a control character. Write each backslash twice`);
+      this.#fail(
+        node.offset,
+        `${pathText(path)} holds a control character. Remove it or, in a path, write each backslash twice`,
+      );
     }
     const choices = shapes
       .flatMap((shape) => shape.enum ?? [])

@@ -100,6 +100,7 @@ describe('a new site', () => {
     [[], {}, 'at least one user'],
     [[BOB], { host: 'https://example.org' }, 'must be a host'],
     [[BOB], { host: '0.0.0.0' }, 'must be a host'],
+    [[BOB], { plain: true, host: '192.0.2.7' }, 'for this machine only'],
     [[BOB], { domain: 'fire dept' }, 'must be a host name'],
     [[BOB], { ports: { sip: 70_000 } }, 'is not an address'],
   ])('is not made from %j %j', async (roster, options, message) => {

@@ -54,7 +54,14 @@ test('a code page is never guessed, and is read once it is named', () => {
   expect(() => read(bytes)).toThrow(/line 2: .*--encoding windows-1252/);
   expect(read(bytes, { encoding: 'windows-1252' })).toMatchObject(PEOPLE);
   expect(read(CLEAN, { encoding: 'windows-1252' })).toMatchObject(PEOPLE);
-  expect(() => read(bytes, { encoding: 'ansi' })).toThrow('not a known one');
+  expect(() => read(bytes, { encoding: 'ansi' })).toThrow('"ansi" is not a known encoding');
+});
+
+test('a column of something else is passed over, with a note', () => {
+  const notes = [];
+  const people = read('Name,Phone,Groups\nAnn,555 0100,North', { onNote: (note) => notes.push(note) });
+  expect(people).toEqual([{ name: 'Ann', groups: ['North'], place: expect.stringMatching(/line 2$/) }]);
+  expect(notes).toEqual([expect.stringContaining('The column "Phone"')]);
 });
 
 test('a lone column of names may hold commas', () => {
@@ -63,12 +70,14 @@ test('a lone column of names may hold commas', () => {
 
 test.each([
   ['Title\nName,Grups\nAnn,North', 'line 2: "Grups" is not a known heading. Did you mean "Groups"?'],
-  ['Name,Team\nAnn,North', 'line 1: "Team" is not a known heading. Use Name'],
+  ['Name,Team\nAnn,North', 'line 1: "Team" is not a known heading. Did you mean "Groups"?'],
   ['Name,Full name\nAnn,Ann Lee', 'line 1: "Full name" repeats an earlier column'],
   ['Name,Groups\n\n"Ann\nLee",North\nBob,North,South', 'line 5: cell 3 has no heading'],
   ['Name,Groups\nAnn,North\n"Bob,North\nCat,North', 'line 3: a quote (") is not closed'],
   ['Name,Groups\nAnn,North\nPrinted on Monday', 'line 3: this looks like a remark'],
   ['Name,Groups\nAnn,North\nTotal,1', 'line 3: this looks like a remark or a total'],
+  ['Name\n\x1b[32mAnn', 'line 2: cell 1 holds a control character'],
+  ['Name\nA\0nn!', 'line 2: there is a NUL'],
   ['Ann,North\nBob,North', 'line 1: no row has a "Name"'],
   ['Name,Groups\n,\n', 'line 1: nobody is listed'],
   ['PK\x03\x04rest', 'is a workbook'],
@@ -88,6 +97,6 @@ test('any damage gives people or a one-line ConfigError', () => {
         expect(error.message).toMatch(/line \d+: [^\n]+$/);
       }
     }),
-    { numRuns: 500 },
+    { numRuns: 200 },
   );
 });

@@ -25,6 +25,10 @@ describe('a settings file gives the clean result', () => {
     expect(read(iconv.encode(CLEAN, encoding))).toEqual(RESULT);
   });
 
+  test('with decomposed accents', () => {
+    expect(read(CLEAN.normalize('NFD'))).toEqual(RESULT);
+  });
+
   test('with comments, trailing commas, CRLF and other spellings of case', () => {
     const typed = '// ours\r\n{ "Display_Name": "Zoë", /* x */ "LINK": { "Port": 5060, "mode": "MSRP", }, }';
     expect(read(typed)).toEqual(RESULT);
@@ -56,7 +60,7 @@ describe('a fault is named with its line', () => {
     ['{\n“displayName”: "a" }', 'line 2: this is not JSON. Put keys and text in straight double quotes (").'],
     [
       '{\n"displayName": "C:\\temp\\new" }',
-      'line 2: displayName holds a control character. Write each backslash twice.',
+      'line 2: displayName holds a control character. Remove it or, in a path, write each backslash twice.',
     ],
     [
       '{ "__proto__": {} }',

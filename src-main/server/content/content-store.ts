@@ -39,6 +39,7 @@ export interface Usage {
 
 const FILE = 'SELECT id, owner, size, received, whole FROM files';
 const USAGE = 'SELECT count(*) AS files, coalesce(sum(size), 0) AS bytes FROM files';
+const NO_USAGE: Usage = { files: 0, bytes: 0 };
 
 /** What the media storage function knows of its files. Their octets are not kept here. */
 export class ContentStore {
@@ -57,11 +58,11 @@ export class ContentStore {
   }
 
   usage(): Usage {
-    return this.#db.sql(USAGE).get() as unknown as Usage;
+    return this.#db.sql<Usage>(USAGE).get() ?? NO_USAGE;
   }
 
   usageOf(owner: string): Usage {
-    return this.#db.sql(`${USAGE} WHERE owner = ?`).get(owner) as unknown as Usage;
+    return this.#db.sql<Usage>(`${USAGE} WHERE owner = ?`).get(owner) ?? NO_USAGE;
   }
 
   add(id: string, owner: string, uploadKey: string | undefined, size: number, now: number): FileRecord {

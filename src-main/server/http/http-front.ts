@@ -91,16 +91,14 @@ export class HttpFront {
     await this.storage.close();
   }
 
-  #route(request: IncomingMessage, response: ServerResponse): Promise<void> | void {
-    const [path = ''] = (request.url ?? '').split('?');
-    if (path.startsWith(`${XCAP_PATH}/`))
-      return this.#xcap.serve(request, response, path.slice(XCAP_PATH.length));
-    if (path.startsWith(`${CONTENT_PATH}/`))
-      return this.#download(request, response, path.slice(CONTENT_PATH.length + 1));
-    if (path === CONTENT_PATH) return this.#upload(request, response);
-    if (path === '/health') return this.#health(request, response);
-    if (path === '/metrics') return this.#metrics(request, response);
-    throw new Refusal(404, 'Nothing is served at that path.');
+  async #route(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const [, first = '', rest] = /^(\/[^/?]*)(?:\/([^?]*))?/.exec(request.url ?? '') ?? [];
+    if (first === XCAP_PATH) await this.#xcap.serve(request, response, rest ?? '');
+    else if (first === CONTENT_PATH && rest) await this.#download(request, response, rest);
+    else if (first === CONTENT_PATH) await this.#upload(request, response);
+    else if (first === '/health' && !rest) this.#health(request, response);
+    else if (first === '/metrics' && rest === undefined) this.#metrics(request, response);
+    else throw new Refusal(404, 'Nothing is served at that path.');
   }
 
   async #upload(request: IncomingMessage, response: ServerResponse): Promise<void> {

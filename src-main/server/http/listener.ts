@@ -24,7 +24,7 @@ const BURST_SECONDS = 10;
 /** Closing at once on a client that is still sending would reset the link before it had read the answer. */
 export const LINGER_MS = 5000;
 
-export type Route = (request: IncomingMessage, response: ServerResponse) => Promise<void> | void;
+export type Route = (request: IncomingMessage, response: ServerResponse) => Promise<void>;
 
 /** An HTTP or HTTPS port under the site's limits. What a route throws becomes the answer. */
 export class HttpListener {

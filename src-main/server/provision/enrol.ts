@@ -65,7 +65,7 @@ function identifyPerson(site: Site, entry: RosterEntry, place: string): Omit<Per
   const fail = (fault: string): never => {
     throw new ConfigError(`${place}: ${fault}`);
   };
-  const { password } = entry;
+  const password = entry.password?.normalize();
   const givenName = entry.name?.trim() ?? '';
   if (entry.mcdataId !== undefined && !idSchema.safeParse(entry.mcdataId).success) {
     fail('the MCData ID must be a URI such as sip:ann@example.org.');

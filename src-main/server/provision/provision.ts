@@ -94,8 +94,11 @@ class Provisioning {
   }
 
   async #newSite(): Promise<string> {
-    const { name, domain = DEFAULT_DOMAIN, plain, roster } = this.#options;
+    const { name, domain = DEFAULT_DOMAIN, host, plain, roster } = this.#options;
     if (roster.length === 0) throw new ConfigError('A new site needs at least one user. Name some.');
+    if (plain && host !== undefined && !isLoopback(host)) {
+      throw new ConfigError('A site without TLS is for this machine only. Leave out the host, or use TLS.');
+    }
     const listen = newListen(this.#options);
     const settings = { name, domain, service: `sip:mcdata@${domain}`, listen };
     // Checked before a certificate is made for these names.

@@ -23,7 +23,7 @@ export const ROSTER_HEADINGS = {
   mcdataId: ['MCData ID'],
   password: ['Password'],
   groups: ['Groups', 'Group', 'Talkgroups', 'Talkgroup'],
-  notes: ['Notes', 'Note', 'Comments', 'Comment'],
+  notes: ['Notes', 'Note', 'Comments', 'Comment', 'Remarks'],
 };
 type Column = keyof typeof ROSTER_HEADINGS;
 
@@ -40,8 +40,15 @@ interface Row {
 
 type Fail = (line: number, fault: string) => never;
 
-/** A roster as a spreadsheet saves it. `encoding` names the code page of one that is not Unicode. */
-export function readRoster(path: string, { encoding }: { encoding?: string } = {}): RosterEntry[] {
+export interface RosterOptions {
+  /** The code page of a file that is not Unicode. */
+  encoding?: string | undefined;
+  /** Told, in one line, of each column that is passed over. */
+  onNote?: (note: string) => void;
+}
+
+/** A roster as a spreadsheet saves it. */
+export function readRoster(path: string, { encoding, onNote }: RosterOptions = {}): RosterEntry[] {
   const bytes = readTypedFile(path);
   if (WORKBOOK.test(bytes.toString('hex', 0, 4))) {
     throw new ConfigError(`${path} is a workbook. Save it as "CSV UTF-8" and give that file.`);
@@ -55,7 +62,9 @@ export function readRoster(path: string, { encoding }: { encoding?: string } = {
   const { line, delimiter } =
     findHeadings(text) ?? fail(1, 'no row has a "Name" or "Username" heading. Add one.');
   const [headings, ...rows] = rowsOf(text, delimiter, line, fail) as [Row, ...Row[]];
-  const columns = columnsOf(headings, fail);
+  const columns = columnsOf(headings, fail, (heading) =>
+    onNote?.(`The column "${heading}" of ${path} is not used.`),
+  );
   const people = rows
     .filter(
       ({ cells }) => !cells[0]?.startsWith('# ') && fold(cells.join('')) !== fold(headings.cells.join('')),
@@ -117,24 +126,27 @@ function rowsOf(text: string, delimiter: string, fromLine: number, fail: Fail): 
   return rows;
 }
 
-function columnsOf({ line, cells }: Row, fail: Fail): (Column | undefined)[] {
+function columnsOf(
+  { line, cells }: Row,
+  fail: Fail,
+  onSkipped: (heading: string) => void,
+): (Column | undefined)[] {
+  const headings = cells.map(tidy);
+  const columns = headings.map((heading) => (heading.startsWith('#') ? 'notes' : columnNamed(heading)));
   const proper = Object.values(ROSTER_HEADINGS).flatMap((names) => names.slice(0, 1));
-  const columns: (Column | undefined)[] = [];
-  for (const heading of cells.map(tidy)) {
-    const column = heading.startsWith('#') ? 'notes' : columnNamed(heading);
-    if (heading && !column) {
-      const guess = nearest(heading, proper);
-      const advice = guess
-        ? `Did you mean "${guess}"?`
-        : `Use ${proper.join(', ')}, or put # before it to skip it.`;
-      fail(line, `"${heading}" is not a known heading. ${advice}`);
-    }
-    if (column && column !== 'groups' && column !== 'notes' && columns.includes(column)) {
+  return headings.map((heading, index) => {
+    const column = columns[index];
+    if (column && column !== 'groups' && column !== 'notes' && columns.indexOf(column) < index) {
       fail(line, `"${heading}" repeats an earlier column. Keep one, or put # before it to skip it.`);
     }
-    columns.push(column);
-  }
-  return columns;
+    if (column ?? !heading) return column;
+    // It may be a slip, or the groups under another name. Either would leave people out.
+    const guess = nearest(heading, proper) ?? (columns.includes('groups') ? undefined : 'Groups');
+    if (guess)
+      fail(line, `"${heading}" is not a known heading. Did you mean "${guess}"? If not, put # before it.`);
+    onSkipped(heading);
+    return 'notes';
+  });
 }
 
 function entryOf({ line, cells }: Row, columns: (Column | undefined)[], fail: Fail): RosterEntry {
@@ -151,6 +163,8 @@ function entryOf({ line, cells }: Row, columns: (Column | undefined)[], fail: Fa
     const value = tidy(cell);
     if (!value || NOTHING.test(value) || column === 'notes') continue;
     if (!column) fail(line, `cell ${index + 1} has no heading. Put a list of groups in quotes, in one cell.`);
+    if (/[^\P{Cc}\n\t]/u.test(cell))
+      fail(line, `cell ${index + 1} holds a control character. Type it again.`);
     if (column === 'groups')
       entry.groups.push(
         ...cell
@@ -168,6 +182,6 @@ function tidy(cell: string): string {
   return cell
     .normalize()
     .replaceAll(/[\u200B\u200E\u200F\u2060\u00AD]/g, '')
-    .replaceAll(/[\s\p{Cc}]+/gu, ' ')
+    .replaceAll(/\s+/g, ' ')
     .trim();
 }

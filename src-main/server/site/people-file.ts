@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-export const text = z.string().trim().normalize().min(1);
+export const text = z.string().trim().min(1);
 export const octets = z.int().positive();
 
 export const hostName = text
@@ -46,7 +46,7 @@ export const userEntry = z
     implicitAffiliations: z.array(mcdataId).default([]),
   })
   .refine((user) => user.password === undefined || user.passwordHashes === undefined, {
-    message: 'has both password and passwordHashes. Keep one',
+    error: 'has both password and passwordHashes. Keep one',
   });
 
 const memberEntry = z.strictObject({

@@ -3,8 +3,8 @@ import { dirname, resolve } from 'node:path';
 import type { z } from 'zod';
 import { messageOf } from '../../base/errors.ts';
 import type { Credentials } from '../../base/tls.ts';
-import { decodeTypedText } from '../../base/typed-file-text.ts';
-import { checkSettings, readSettingsFile, readTypedFile } from '../../base/typed-file.ts';
+import { isPem, readPemFile } from '../../base/typed-file-pem.ts';
+import { checkSettings, readSettingsFile } from '../../base/typed-file.ts';
 import { normalizeId } from '../../wire/identity.ts';
 import { buildPeople, type Complain, type People } from './people.ts';
 import { needsCertificate, siteSchema, type SiteFile } from './site-file.ts';
@@ -40,10 +40,10 @@ function buildSite(file: SiteFile, baseDir: string, complain: Complain): Site {
   const pem = (path: string[], value: string, check: (pem: string) => void): string => {
     let text = value;
     try {
-      if (!value.includes('-----BEGIN ')) {
+      if (!isPem(value)) {
         const name = resolve(baseDir, value);
         files.push(name);
-        text = decodeTypedText(readTypedFile(name), name);
+        text = readPemFile(name);
       }
       check(text);
     } catch (error) {
