@@ -26,6 +26,10 @@ export function parseAccount(object: unknown, baseDir: string): Account {
   return checkSettings(object, 'Account', accountIn(baseDir));
 }
 
+export function serversOf(account: Account): SocketAddress[] {
+  return account.sip.server.map((text) => parseSocketAddress(text));
+}
+
 /** Whether traffic to this address crosses a network without TLS. */
 export function isExposed(address: SocketAddress | URL): boolean {
   return address instanceof URL
@@ -49,8 +53,9 @@ function accountIn(baseDir: string): z.ZodType<Account> {
   });
 }
 
-function checkEncryption({ sip, identityServer, configuration, files }: Account, report: Report): void {
-  if (sip.server.some((server) => isExposed(parseSocketAddress(server)))) {
+function checkEncryption(account: Account, report: Report): void {
+  const { identityServer, configuration, files } = account;
+  if (serversOf(account).some(isExposed)) {
     report(['sip', 'server'], `is not encrypted, and carries messages ${NEEDS_CONSENT}`);
   }
   for (const [section, settings] of Object.entries({ identityServer, configuration, files })) {

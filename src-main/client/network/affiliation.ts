@@ -1,0 +1,213 @@
+import { backoffMs } from '../../base/environment.ts';
+import { messageOf } from '../../base/errors.ts';
+import type { SipConnection } from '../../sip/connection.ts';
+import { isSuccess } from '../../sip/message.ts';
+import { Publication } from '../../sip/publication.ts';
+import type { Subscription } from '../../sip/subscription.ts';
+import type { SipResponse } from '../../sip/types.ts';
+import { readPresence, writePresence } from '../../wire/affiliation.ts';
+import { readBodies, writeBodies } from '../../wire/bodies.ts';
+import { MEDIA_TYPE, type Body } from '../../wire/body.ts';
+import { preferredService } from '../../wire/feature-tags.ts';
+import { writeInfo } from '../../wire/mcdata-info.ts';
+import { Bell } from './bell.ts';
+import type { Context } from './context.ts';
+import { codesOf, isPassing, Refusal, warningOf } from './refusal.ts';
+
+const USER_UNKNOWN = 141;
+/** After so many failures the terminal becomes ready without its groups, and goes on trying. */
+const TRIES_BEFORE_READY = 3;
+const FIRST_RETRY_MS = 500;
+const LONGEST_RETRY_MS = 30_000;
+
+export interface AffiliationOptions {
+  link: SipConnection;
+  /** Aborts when the link is gone. */
+  signal: AbortSignal;
+  /** How long to wait for a NOTIFY. */
+  patienceMs: () => number;
+  /** The server has dropped our state, so authorisation and affiliation must be done again. */
+  onLost: () => void;
+}
+
+/** Asks for the user's groups and follows what the server grants, on one link (TS 24.282 8.2). */
+export class Affiliation {
+  readonly #context: Context;
+  readonly #options: AffiliationOptions;
+  readonly #publication: Publication;
+  readonly #bell: Bell;
+  #subscribed = false;
+  #subscription: Subscription | undefined;
+  #notified = false;
+  #echoedId: string | undefined;
+  /** Requests to publish, counted, so that a change made during a round gets a round of its own. */
+  #requested = 0;
+  #served = 0;
+  #failures = 0;
+  #publishing = false;
+
+  constructor(context: Context, options: AffiliationOptions) {
+    const { account, env, state, configuration } = context;
+    this.#context = context;
+    this.#options = options;
+    this.#bell = new Bell(env.clock);
+    this.#publication = new Publication(options.link, env, {
+      uri: configuration.service,
+      from: account.sip.identity,
+      event: 'presence',
+      headers: [preferredService('mcdata')],
+      etag: state.value.affiliationTag,
+      onEtag: (affiliationTag) => state.update({ affiliationTag }),
+      onLost: options.onLost,
+    });
+  }
+
+  /** Whether the server reports affiliations. If not, its answer to our PUBLISH is all that is known. */
+  get isReported(): boolean {
+    return this.#notified;
+  }
+
+  /** Subscribes, and waits a little for the first NOTIFY: it names the implicit affiliations to carry. */
+  async follow(): Promise<void> {
+    if (this.#subscribed) return;
+    this.#subscribed = true;
+    void this.#subscribe();
+    const { patienceMs, signal } = this.#options;
+    await this.#bell.until(() => this.#notified || !this.#subscribed, patienceMs(), signal);
+  }
+
+  /** Publishes the wanted groups. Resolves once the outcome is known, or is clearly not coming soon. */
+  async publish(): Promise<void> {
+    const request = ++this.#requested;
+    if (!this.#publishing) void this.#publishUntilServed();
+    this.#bell.ring();
+    const over = (): boolean => this.#served >= request || this.#failures >= TRIES_BEFORE_READY;
+    await this.#bell.until(over, 3 * this.#options.patienceMs(), this.#options.signal);
+  }
+
+  async unsubscribe(): Promise<void> {
+    await this.#subscription?.unsubscribe();
+  }
+
+  stop(): void {
+    this.#publication.stop();
+  }
+
+  async #subscribe(): Promise<void> {
+    const { account, configuration, env } = this.#context;
+    const { link, onLost } = this.#options;
+    const ended = (): void => {
+      this.#subscribed = this.#notified = false;
+      this.#bell.ring();
+    };
+    try {
+      const { response, subscription } = await link.subscribe({
+        uri: configuration.service,
+        from: account.sip.identity,
+        event: 'presence',
+        headers: [preferredService('mcdata'), ['Accept', MEDIA_TYPE.presence]],
+        body: writeInfo({ requestUri: account.mcdataId }),
+        onNotify: ({ body }) => this.#read(body),
+        onEnd: () => {
+          const wasFollowing = this.#notified;
+          ended();
+          if (wasFollowing) onLost();
+        },
+      });
+      this.#subscription = subscription;
+      if (subscription) return;
+      env.log.info({ status: response.status }, 'the server does not report affiliations');
+    } catch (error) {
+      env.log.info({ cause: messageOf(error) }, 'the subscription to affiliations failed');
+    }
+    ended();
+  }
+
+  #read(body: Body | undefined): void {
+    const { state, memberships, env } = this.#context;
+    try {
+      const document = readBodies(body).presence;
+      if (!document) return;
+      const { clients, publishId } = readPresence(document.bytes);
+      // There is a tuple for each of the user's devices.
+      const own = clients.filter(
+        ({ clientId }) => clientId.toLowerCase() === state.value.clientId.toLowerCase(),
+      );
+      this.#notified = true;
+      this.#echoedId = publishId ?? this.#echoedId;
+      memberships.confirm(own.flatMap(({ groups }) => groups));
+      this.#bell.ring();
+    } catch (error) {
+      env.log.warn({ cause: messageOf(error) }, 'an affiliation NOTIFY is unreadable');
+    }
+  }
+
+  async #publishUntilServed(): Promise<void> {
+    const { env, memberships } = this.#context;
+    const { signal } = this.#options;
+    this.#publishing = true;
+    while (this.#served < this.#requested && !signal.aborted) {
+      const request = this.#requested;
+      try {
+        const { wanted } = memberships;
+        await this.#askForAllOrSome(wanted);
+        memberships.answered(wanted);
+        this.#served = request;
+        this.#failures = 0;
+        this.#bell.ring();
+      } catch (error) {
+        env.log.warn({ cause: messageOf(error) }, 'affiliation failed');
+        const refusal = error instanceof Refusal ? error : undefined;
+        if (refusal?.warning === USER_UNKNOWN) this.#options.onLost();
+        const waitMs = backoffMs(env.random, ++this.#failures, FIRST_RETRY_MS, LONGEST_RETRY_MS);
+        const seen = this.#requested;
+        const askedAgain = (): boolean => refusal?.retryAfterMs === undefined && this.#requested > seen;
+        this.#bell.ring();
+        await this.#bell.until(askedAgain, refusal?.retryAfterMs ?? waitMs, signal);
+      }
+    }
+    this.#publishing = false;
+  }
+
+  /** Some servers refuse the whole list for one bad group, which must not cost the user the others. */
+  async #askForAllOrSome(wanted: string[]): Promise<void> {
+    const { memberships, state } = this.#context;
+    const nothingToSay = wanted.length + memberships.held.length === 0 && !state.value.affiliationTag;
+    if (nothingToSay || (await this.#ask(wanted))) return;
+    let granted: string[] = [];
+    // Those already held go first and together, so that they are never dropped on the way.
+    const held = wanted.filter((id) => memberships.held.includes(id));
+    if (held.length > 0 && held.length < wanted.length && (await this.#ask(held))) granted = held;
+    for (const id of wanted.length > 1 ? wanted : []) {
+      if (!granted.includes(id) && (await this.#ask([...granted, id]))) granted = [...granted, id];
+    }
+    if (granted.length === 0 && memberships.held.length > 0) await this.#ask([]);
+  }
+
+  /** Resolves with whether the server took the request. Throws if it may take it later. */
+  async #ask(groups: string[]): Promise<boolean> {
+    const { env, memberships } = this.#context;
+    const { patienceMs, signal } = this.#options;
+    const publishId = env.random.token(8);
+    const response = await this.#send(groups, publishId);
+    if (isPassing(response) || warningOf(response) === USER_UNKNOWN) {
+      throw new Refusal(`The server did not take the list of groups (${codesOf(response)}).`, response);
+    }
+    if (!isSuccess(response) && !(groups.length === 0 && response.status === 412)) return false;
+    if (!this.#notified) memberships.confirm(groups.map((id) => ({ id })));
+    const settled = (): boolean =>
+      !memberships.inTransit && (memberships.holdsExactly(groups) || this.#echoedId === publishId);
+    await this.#bell.until(settled, patienceMs(), signal);
+    signal.throwIfAborted();
+    return true;
+  }
+
+  #send(groups: string[], publishId: string): Promise<SipResponse> {
+    const { account, state } = this.#context;
+    const info = { requestUri: account.mcdataId };
+    if (groups.length === 0) return this.#publication.remove(writeInfo(info));
+    const clients = [{ clientId: state.value.clientId, groups: groups.map((id) => ({ id })) }];
+    const presence = writePresence({ entity: account.mcdataId, clients, publishId });
+    return this.#publication.publish(writeBodies({ info, presence }));
+  }
+}

@@ -1,0 +1,76 @@
+import type { Environment } from '../../base/environment.ts';
+import type { Account } from '../account/account.ts';
+import { Configuration } from '../configuration/configuration.ts';
+import { Bearer } from '../identity/bearer.ts';
+import type { Endpoints } from '../identity/identity-server.ts';
+import { Login } from '../identity/login.ts';
+import { FileSecretStore, type SecretStore } from '../identity/secret-store.ts';
+import { httpFor, type Http } from './http.ts';
+import { Memberships } from './memberships.ts';
+import { openTerminalState, type TerminalState } from './terminal-state.ts';
+
+export interface NetworkOptions {
+  account: Account;
+  dataDir: string;
+  env: Environment;
+  secrets?: SecretStore;
+  openBrowser?: (url: string) => Promise<void> | void;
+}
+
+/** What outlives a connection, and each step of signing in draws on. */
+export interface Context {
+  account: Account;
+  env: Environment;
+  secrets: SecretStore;
+  state: TerminalState;
+  memberships: Memberships;
+  configuration: Configuration;
+  http: Http;
+  bearer: Bearer;
+  /** Absent when the account names no identity server. */
+  login: Login | undefined;
+}
+
+interface Hooks {
+  onDirectoryChange: () => void;
+  authoriseAgain: () => Promise<void>;
+}
+
+export function openContext(options: NetworkOptions, { onDirectoryChange, authoriseAgain }: Hooks): Context {
+  const {
+    account,
+    dataDir,
+    env,
+    secrets = new FileSecretStore(dataDir),
+    openBrowser = openSystemBrowser,
+  } = options;
+  const { mcdataId, identityServer: settings } = account;
+  const state = openTerminalState(account, dataDir, env);
+  const http = httpFor(account);
+  const endpoints = (): Endpoints => ({ ...configuration.documents.initial, ...settings });
+  const login = settings && new Login({ settings, mcdataId, endpoints, secrets, http, openBrowser, env });
+  const bearer = new Bearer(http, login, env.clock, authoriseAgain);
+
+  const provisioned = (): string[] => [
+    ...account.groups.map(({ id }) => id),
+    ...(configuration.documents.profile?.implicitAffiliations ?? []),
+  ];
+  const memberships = new Memberships(state, provisioned, onDirectoryChange);
+  const configuration: Configuration = new Configuration({
+    account,
+    clientId: state.value.clientId,
+    dataDir,
+    env,
+    http,
+    httpWithToken: (request) => bearer.request(request),
+    otherGroups: () => memberships.known,
+  });
+  configuration.load();
+  configuration.on('change', onDirectoryChange);
+  return { account, env, secrets, state, memberships, configuration, http, bearer, login };
+}
+
+async function openSystemBrowser(url: string): Promise<void> {
+  const { default: open } = await import('open');
+  await open(url);
+}

@@ -1,0 +1,47 @@
+import { UserError } from '../../base/errors.ts';
+import type { SipResponse } from '../../sip/types.ts';
+import { parseWarning } from '../../wire/warning.ts';
+
+const LONGEST_RETRY_AFTER_MS = 3_600_000;
+
+/** The network said no to a step of signing in. */
+export class Refusal extends UserError {
+  override name = 'Refusal';
+  readonly status: number | undefined;
+  readonly warning: number | undefined;
+  readonly retryAfterMs: number | undefined;
+  /** Whether trying again unchanged cannot help. */
+  readonly final: boolean;
+
+  constructor(message: string, response?: SipResponse, final = !response || !isPassing(response)) {
+    super(message);
+    this.status = response?.status;
+    this.warning = response && warningOf(response);
+    this.retryAfterMs = response && retryAfterMsOf(response);
+    this.final = final;
+  }
+}
+
+/** Congestion, an outage behind a proxy, or a limit on devices: the same request may succeed later. */
+export function isPassing(response: SipResponse): boolean {
+  const { status } = response;
+  const busy =
+    [408, 429, 430, 480, 486].includes(status) || (status >= 500 && status < 600 && status !== 501);
+  return busy || response.headers.has('Retry-After');
+}
+
+export function warningOf(response: SipResponse): number | undefined {
+  return parseWarning(response.headers.all('Warning'))?.code;
+}
+
+/** RFC 3261 20.33: seconds, perhaps followed by a comment and parameters. */
+export function retryAfterMsOf(response: SipResponse): number | undefined {
+  const seconds = Number.parseInt(response.headers.get('Retry-After') ?? '', 10);
+  return seconds > 0 ? Math.min(seconds * 1000, LONGEST_RETRY_AFTER_MS) : undefined;
+}
+
+/** The codes to quote to an administrator, such as `403, warning 101`. */
+export function codesOf(response: SipResponse): string {
+  const warning = warningOf(response);
+  return warning === undefined ? String(response.status) : `${response.status}, warning ${warning}`;
+}

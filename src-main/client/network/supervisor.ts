@@ -1,0 +1,163 @@
+import type { Connection } from '../../api/model.ts';
+import { backoffMs } from '../../base/environment.ts';
+import { messageOf } from '../../base/errors.ts';
+import { formatSocketAddress, type SocketAddress } from '../../base/socket-address.ts';
+import { ConnectError } from '../../base/tls.ts';
+import type { SipConnection } from '../../sip/connection.ts';
+import { isExposed, serversOf } from '../account/account.ts';
+import { LoginNeeded } from '../identity/login.ts';
+import { Bell } from './bell.ts';
+import type { Context } from './context.ts';
+import { CERTIFICATE_RETRY_MS, type Dialer } from './dialer.ts';
+import { Refusal } from './refusal.ts';
+import { Session } from './session.ts';
+import { watchSurroundings, type Change } from './surroundings.ts';
+
+const FIRST_RETRY_MS = 100;
+/** A session that lasted this long was sound, so the next is tried at once. */
+const SOUND_SESSION_MS = 5000;
+const WAKE_PROBE_MS = 1000;
+
+/** Keeps one session going, whatever the network does, and says how things stand. */
+export class Supervisor {
+  /** The live session or, between links, the last one. */
+  lastSession: Session | undefined;
+
+  readonly #context: Context;
+  readonly #dialer: Dialer;
+  readonly #report: (connection: Connection) => void;
+  readonly #stopped = new AbortController();
+  readonly #bell: Bell;
+  readonly #running: Promise<void>;
+  #dialling = new AbortController();
+  /** Set while only the user can make another try worthwhile. */
+  #refused = false;
+
+  constructor(context: Context, dialer: Dialer, report: (connection: Connection) => void) {
+    this.#context = context;
+    this.#dialer = dialer;
+    this.#report = report;
+    this.#bell = new Bell(context.env.clock);
+    const watch = watchSurroundings(context.env.clock, (change) => this.#adapt(change));
+    this.#running = this.#run().finally(() => watch.cancel());
+  }
+
+  get session(): Session | undefined {
+    return this.lastSession?.link.isOpen ? this.lastSession : undefined;
+  }
+
+  /** Tries now, whatever it was waiting for. */
+  wake(): void {
+    const { session } = this;
+    if (session) {
+      session.nudge();
+      void session.link.probe(session.stretch(WAKE_PROBE_MS));
+    }
+    this.#dialling.abort();
+    this.#bell.ring();
+  }
+
+  /** Makes no further connection. The one in use stays open. */
+  retire(): void {
+    this.#stopped.abort();
+  }
+
+  async stop(): Promise<void> {
+    this.retire();
+    this.session?.link.close();
+    await this.#running;
+  }
+
+  #adapt({ cause, lost }: Change): void {
+    // Repeating a wrong password at each change of network could get the account locked.
+    if (this.#refused) return;
+    this.#context.env.log.info({ cause }, 'checking the link');
+    const link = this.session?.link;
+    if (link && lost.includes(link.local.host)) link.close();
+    // A link whose address is still ours most likely works, and a hasty verdict would break its transfers.
+    else if (link && cause === 'interfaces') void link.probe();
+    else this.wake();
+  }
+
+  async #run(): Promise<void> {
+    const { env, account } = this.#context;
+    const stopped = this.#stopped.signal;
+    let mustAnswer = false;
+    let failures = 0;
+    while (!stopped.aborted) {
+      this.#dialling = new AbortController();
+      const signal = AbortSignal.any([stopped, this.#dialling.signal]);
+      const link = await this.#dialer.dial({ mustAnswer, signal, onTrouble: (error) => this.#tell(error) });
+      if (!link?.dialled) continue;
+
+      const began = env.clock.elapsed();
+      const { cause, wasReady } = await this.#use(link, link.dialled);
+      if (this.#stopped.signal.aborted) return;
+      mustAnswer = link.wentSilent;
+      failures = env.clock.elapsed() - began >= SOUND_SESSION_MS ? 0 : failures + 1;
+      if (!wasReady || cause instanceof Refusal) this.#dialer.demote(link.dialled, restAfter(cause));
+
+      this.#refused = cause instanceof Refusal && cause.final;
+      const backoff =
+        failures && backoffMs(env.random, failures, FIRST_RETRY_MS, account.timers.longestReconnectMs);
+      // Listening first: whoever is told may wake us at once.
+      const waiting =
+        this.#refused || backoff > 0
+          ? this.#bell.wait(this.#refused ? Infinity : backoff, stopped)
+          : undefined;
+      this.#tell(cause, link.dialled);
+      await waiting;
+      if (this.#refused && !this.#stopped.signal.aborted) this.#show({ state: 'connecting' });
+      this.#refused = false;
+    }
+  }
+
+  async #use(link: SipConnection, server: SocketAddress): Promise<{ cause: unknown; wasReady: boolean }> {
+    let wasReady = false;
+    this.lastSession = new Session(this.#context, link, {
+      ready: () => {
+        wasReady = true;
+        this.#show({ state: 'ready' }, server);
+      },
+      waiting: (error) => (error ? this.#tell(error, server) : this.#show({ state: 'connecting' }, server)),
+    });
+    if (this.#stopped.signal.aborted) link.close();
+    const cause = await this.lastSession.run();
+    return { cause, wasReady };
+  }
+
+  #tell(trouble: unknown, server?: SocketAddress): void {
+    const reason = messageOf(trouble);
+    if (trouble instanceof LoginNeeded) {
+      this.#show({ state: 'login-needed', reason }, server);
+    } else if (trouble instanceof Refusal) {
+      const { final, status, warning } = trouble;
+      this.#show({ state: final ? 'refused' : 'offline', reason, status, warning }, server);
+    } else {
+      // A certificate refused late, by one of several servers, leaves the others to try.
+      const everyServer = !server || this.#context.account.sip.server.length === 1;
+      this.#show(
+        { state: isCertificateFault(trouble) && everyServer ? 'refused' : 'offline', reason },
+        server,
+      );
+    }
+  }
+
+  #show(condition: Omit<Connection, 'server' | 'unencrypted'>, server?: SocketAddress): void {
+    const servers = server ? [server] : serversOf(this.#context.account);
+    this.#report({
+      ...condition,
+      server: server && formatSocketAddress(server),
+      unencrypted: servers.some(isExposed),
+    });
+  }
+}
+
+function isCertificateFault(trouble: unknown): boolean {
+  return trouble instanceof ConnectError && trouble.fault === 'certificate';
+}
+
+function restAfter(cause: unknown): number {
+  if (isCertificateFault(cause)) return CERTIFICATE_RETRY_MS;
+  return (cause instanceof Refusal ? cause.retryAfterMs : undefined) ?? 0;
+}
