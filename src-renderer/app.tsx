@@ -25,7 +25,7 @@ export function App(): ReactNode {
       <ErrorBoundary>
         {inSetup && <Setup />}
         {running && <Workspace />}
-        {running && <Dialogs />}
+        <Dialogs />
       </ErrorBoundary>
       <Toasts />
     </>

@@ -37,9 +37,12 @@ export function connectBrowserBridge(): Bridge<File> {
     });
     opening.addEventListener('message', ({ data }: MessageEvent<string>) => {
       const frame = JSON.parse(data) as HostFrame;
-      if ('event' in frame) return emit(frame.event);
-      pending.get(frame.id)?.(frame.reply);
-      pending.delete(frame.id);
+      if ('event' in frame) {
+        emit(frame.event);
+      } else {
+        pending.get(frame.id)?.(frame.reply);
+        pending.delete(frame.id);
+      }
     });
     opening.addEventListener('close', () => {
       lost = true;
@@ -54,8 +57,8 @@ export function connectBrowserBridge(): Bridge<File> {
 
   return {
     call<Name extends CommandName>(name: Name, input: unknown) {
+      if (lost) return Promise.resolve(failure(strings.connection.hostLostHint));
       return new Promise<Reply<CommandResult<Name>>>((resolve) => {
-        if (lost) return resolve(failure(strings.connection.hostLostHint));
         const frame: PageFrame = { id: ++lastId, name, input };
         pending.set(frame.id, resolve as (reply: Reply<unknown>) => void);
         if (socket.readyState === WebSocket.CONNECTING) early.push(JSON.stringify(frame));

@@ -233,8 +233,9 @@ export const strings = {
     hold: 'Hold to raise alert',
     holding: 'Keep holding',
     holdHint: 'Hold this button, or the space bar, for 2 seconds.',
+    typedPosition: 'Type a position (optional)',
     withoutPosition: 'No position is known. The alert goes without one.',
-    fixIfRecent: 'The receiver’s position goes with the alert if it is recent.',
+    fixIfRecent: 'The receiver’s position goes with the alert if it is under 2 minutes old.',
     from: (name: string) => `Emergency: ${isolate(name)}`,
     endedFrom: (name: string) => `Emergency cancelled: ${isolate(name)}`,
     own: {
@@ -281,6 +282,10 @@ export const strings = {
     siteHint: (address: string) =>
       `This computer is the server, at ${address}. Keep it running, and give each person their account file. ` +
       'It holds their password.',
+    stopHosting: 'Stop hosting',
+    stopHostingTitle: 'Stop hosting this site?',
+    stopHostingHint:
+      'Everyone on it loses their connection, and nothing more is delivered. Its files are kept.',
     saveAccount: 'Save account file',
     name: 'Name',
     id: 'MCData ID',

@@ -64,14 +64,14 @@ function Banner({ alert }: { alert: Alert }): ReactNode {
 }
 
 function OwnActions({ alert: { key, state } }: { alert: Alert }): ReactNode {
-  if (state === 'cancelling') return null;
+  if (state === 'cancelling' || state === 'cancelled') return null;
   if (state === 'waiting' || state === 'active') {
     return <Button label={words.cancel} icon={BellOff} onPress={() => act('cancelAlert', { key })} />;
   }
   return (
     <>
-      {state === 'refused' && <Button label={strings.common.retry} onPress={() => act('retry', { key })} />}
-      <Button label={strings.common.dismiss} onPress={() => act('acknowledgeAlert', { key })} />
+      <Button label={strings.common.retry} onPress={() => act('retry', { key })} />
+      <Button label={strings.common.dismiss} onPress={() => act('cancelAlert', { key })} />
     </>
   );
 }

@@ -16,7 +16,7 @@ import { HoldButton } from './hold-button.tsx';
 const words = strings.alert;
 
 export function EmergencyDialog(): ReactNode {
-  const groups = useStore(directory, (state) => state.groups).filter(({ barred }) => barred !== 'disabled');
+  const groups = useStore(directory, (state) => state.groups).filter(({ barred }) => !barred);
   const [chosenId, setChosenId] = useState(navigation.get().conversation?.id);
   const [text, setText] = useState('');
   const fix = useFix();
@@ -53,6 +53,7 @@ export function EmergencyDialog(): ReactNode {
         onChange={setChosenId}
       />
       <PositionField
+        label={words.typedPosition}
         text={text}
         onChange={setText}
         fix={fix}

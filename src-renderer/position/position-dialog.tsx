@@ -44,6 +44,7 @@ export function PositionDialog({ address }: { address: Address }): ReactNode {
     <Dialog title={words.sendTitle} footer={footer}>
       <Form id={form} onSubmit={() => run(send)}>
         <PositionField
+          label={words.typed}
           text={text}
           onChange={setText}
           fix={fix}

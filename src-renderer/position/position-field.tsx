@@ -1,14 +1,17 @@
+import { LocateFixed, LocateOff } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { ShownPosition } from '../../src-main/api/model.ts';
 import { strings } from '../strings.ts';
 import { Field } from '../ui/fields.tsx';
 import { Problem } from '../ui/problem.tsx';
+import { StateLabel } from '../ui/state-label.tsx';
 import { PositionCard } from './position-card.tsx';
 import { useTypedPosition } from './use-position.ts';
 
 const words = strings.position;
 
 interface Props {
+  label: string;
   text: string;
   onChange: (text: string) => void;
   fix: ShownPosition | undefined;
@@ -18,11 +21,11 @@ interface Props {
 }
 
 /** Shows the position that would be sent: the typed one, or else the receiver's. */
-export function PositionField({ text, onChange, fix, fixNote, noFixNote }: Props): ReactNode {
+export function PositionField({ label, text, onChange, fix, fixNote, noFixNote }: Props): ReactNode {
   const typed = useTypedPosition(text);
   return (
     <div className="field">
-      <Field label={words.typed} hint={words.typedHint} maxLength={200} value={text} onChange={onChange} />
+      <Field label={label} hint={words.typedHint} maxLength={200} value={text} onChange={onChange} />
       {text.trim() ? (
         <>
           <Problem text={typed.problem} />
@@ -30,7 +33,7 @@ export function PositionField({ text, onChange, fix, fixNote, noFixNote }: Props
         </>
       ) : (
         <>
-          <p className="label">{fix ? fixNote : noFixNote}</p>
+          <StateLabel icon={fix ? LocateFixed : LocateOff} tone="neutral" text={fix ? fixNote : noFixNote} />
           {fix && <PositionCard position={fix} />}
         </>
       )}

@@ -2,15 +2,14 @@ import { LockOpen, LogOut } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { AppState } from '../../src-main/api/app-commands.ts';
 import { call } from '../host.ts';
-import { closeDialog, dialog } from '../state/navigation.ts';
+import { dialog } from '../state/navigation.ts';
 import { useStore, useWhole } from '../state/store.ts';
 import { status } from '../state/terminal.ts';
 import { strings } from '../strings.ts';
 import { Bar } from '../ui/bar.tsx';
 import { Button } from '../ui/button.tsx';
-import { Dialog } from '../ui/dialog.tsx';
+import { ConfirmDialog } from '../ui/confirm-dialog.tsx';
 import { Problem } from '../ui/problem.tsx';
-import { useAction } from '../ui/use-action.ts';
 
 const words = strings.settings;
 
@@ -51,24 +50,15 @@ export function AccountSection({ version }: AppState): ReactNode {
 
 export function SignOutDialog(): ReactNode {
   const waiting = useStore(status, (state) => state?.waiting ?? 0);
-  const { run, pending, problem } = useAction();
-  const footer = (
-    <>
-      <Button label={strings.common.cancel} autoFocus onPress={closeDialog} />
-      <Button
-        label={words.signOut}
-        icon={LogOut}
-        tone="danger"
-        isPending={pending}
-        onPress={() => run(() => call('signOut', {}))}
-      />
-    </>
-  );
   return (
-    <Dialog title={words.signOutTitle} footer={footer}>
+    <ConfirmDialog
+      title={words.signOutTitle}
+      label={words.signOut}
+      icon={LogOut}
+      onConfirm={() => call('signOut', {})}
+    >
       <p>{words.signOutHint}</p>
       <Problem text={waiting > 0 ? words.signOutWaiting(waiting) : undefined} />
-      <Problem text={problem} />
-    </Dialog>
+    </ConfirmDialog>
   );
 }

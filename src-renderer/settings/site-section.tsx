@@ -1,13 +1,15 @@
-import { FileKey } from 'lucide-react';
+import { FileKey, ServerOff } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { AppState } from '../../src-main/api/app-commands.ts';
 import { call } from '../host.ts';
+import { dialog } from '../state/navigation.ts';
 import { showSaved } from '../state/toasts.ts';
 import { strings } from '../strings.ts';
 import { Avatar } from '../ui/avatar.tsx';
 import { Button } from '../ui/button.tsx';
+import { ConfirmDialog } from '../ui/confirm-dialog.tsx';
 
-export function SiteSection({ site }: AppState): ReactNode {
+export function SiteSection({ site }: Pick<AppState, 'site'>): ReactNode {
   if (!site) return null;
   return (
     <>
@@ -25,6 +27,27 @@ export function SiteSection({ site }: AppState): ReactNode {
           </li>
         ))}
       </ul>
+      <div className="actions">
+        <Button
+          label={strings.settings.stopHosting}
+          icon={ServerOff}
+          onPress={() => dialog.set({ type: 'stop-hosting' })}
+        />
+      </div>
     </>
+  );
+}
+
+export function StopHostingDialog(): ReactNode {
+  const { stopHosting, stopHostingTitle, stopHostingHint } = strings.settings;
+  return (
+    <ConfirmDialog
+      title={stopHostingTitle}
+      label={stopHosting}
+      icon={ServerOff}
+      onConfirm={() => call('stopHosting', {})}
+    >
+      <p>{stopHostingHint}</p>
+    </ConfirmDialog>
   );
 }

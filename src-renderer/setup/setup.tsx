@@ -10,6 +10,7 @@ import {
 import { useState, type ReactNode } from 'react';
 import { Button as AriaButton } from 'react-aria-components';
 import { call } from '../host.ts';
+import { SiteSection } from '../settings/site-section.tsx';
 import { dialog } from '../state/navigation.ts';
 import { useStore } from '../state/store.ts';
 import { app } from '../state/terminal.ts';
@@ -52,6 +53,7 @@ export function Setup(): ReactNode {
 
 function Welcome({ onChoose }: { onChoose: (way: Way) => void }): ReactNode {
   const storedProblem = useStore(app, (state) => state?.problem);
+  const site = useStore(app, (state) => state?.site);
   const { run, problem } = useAction();
 
   async function train(): Promise<void> {
@@ -86,6 +88,7 @@ function Welcome({ onChoose }: { onChoose: (way: Way) => void }): ReactNode {
           onPress={() => run(train)}
         />
       </div>
+      <SiteSection site={site} />
     </div>
   );
 }

@@ -8,6 +8,7 @@ import { hostReachable, status } from '../state/terminal.ts';
 import { strings } from '../strings.ts';
 import { Bar } from '../ui/bar.tsx';
 import { Button } from '../ui/button.tsx';
+import { Code } from '../ui/problem.tsx';
 import { connectionState, HOST_LOST } from './connection-state.ts';
 
 const words = strings.connection;
@@ -42,6 +43,7 @@ function ConnectionBar({ connection, waiting, waitingReason }: TerminalStatus): 
   const state = connectionState(connection.state);
   return (
     <Bar {...state} text={withCount(state.text)} detail={connection.reason}>
+      <Code {...connection} />
       {connection.state === 'login-needed' ? (
         <Button label={words.logIn} tone="primary" onPress={() => act('logIn', {})} />
       ) : (

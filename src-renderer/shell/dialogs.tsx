@@ -7,6 +7,7 @@ import { RunProgramDialog } from '../files/run-program-dialog.tsx';
 import { SendFilesDialog } from '../files/send-files-dialog.tsx';
 import { PositionDialog } from '../position/position-dialog.tsx';
 import { SignOutDialog } from '../settings/account-section.tsx';
+import { StopHostingDialog } from '../settings/site-section.tsx';
 import { TrainingPeersDialog } from '../setup/training-peers-dialog.tsx';
 import { dialog } from '../state/navigation.ts';
 import { useWhole } from '../state/store.ts';
@@ -24,6 +25,8 @@ export function Dialogs(): ReactNode {
       return <EmergencyDialog />;
     case 'sign-out':
       return <SignOutDialog />;
+    case 'stop-hosting':
+      return <StopHostingDialog />;
     case 'details':
       return <DetailsDialog address={open.address} />;
     case 'quick':

@@ -18,7 +18,7 @@ export interface Navigation {
 }
 
 export type OpenDialog =
-  | { type: 'new-conversation' | 'emergency' | 'sign-out' }
+  | { type: 'new-conversation' | 'emergency' | 'sign-out' | 'stop-hosting' }
   | { type: 'details' | 'quick' | 'position'; address: Address }
   | { type: 'roll' | 'whole-text' | 'run-program'; item: Item }
   | { type: 'send-files'; address: Address; files: File[] }

@@ -1,6 +1,13 @@
 import type { AppState } from '../../src-main/api/app-commands.ts';
 import type { AppEvent } from '../../src-main/api/bridge.ts';
-import type { Address, Conversation, Directory, Group, TerminalStatus } from '../../src-main/api/model.ts';
+import type {
+  Address,
+  Conversation,
+  Directory,
+  Group,
+  Item,
+  TerminalStatus,
+} from '../../src-main/api/model.ts';
 import type { Progress } from '../../src-main/api/terminal-events.ts';
 import { bridge, call } from '../host.ts';
 import { addressKey } from './address.ts';
@@ -37,35 +44,45 @@ export function useConversationName(address: Address): string {
 function apply(event: AppEvent): void {
   switch (event.type) {
     case 'app':
-      return setApp(event.state);
+      setApp(event.state);
+      break;
     case 'status':
       // The first status comes from fetchTerminal, with all else that the workspace needs.
-      return status.update((known) => known && event.status);
+      status.update((known) => known && event.status);
+      break;
     case 'directory':
-      return directory.set(event.directory);
+      directory.set(event.directory);
+      break;
     case 'conversations':
-      return conversations.update((known) => new Map([...known, ...byAddress(event.conversations)]));
+      conversations.update((known) => new Map([...known, ...byAddress(event.conversations)]));
+      break;
     case 'progress':
-      return progress.update(
-        (known) => new Map([...known, ...event.progress.map((p) => [p.key, p] as const)]),
+      progress.update(
+        (known) => new Map([...known, ...event.progress.map((each) => [each.key, each] as const)]),
       );
+      break;
     case 'items':
-      return progress.update((known) => {
-        const stopped = event.items.filter(
-          ({ key, file }) => known.has(key) && file?.state !== 'transferring',
-        );
-        if (stopped.length === 0) return known;
-        return new Map([...known].filter(([key]) => !stopped.some((item) => item.key === key)));
-      });
+      progress.update((known) => withoutStopped(known, event.items));
+      break;
     case 'show':
-      return openConversation(event.conversation);
+      openConversation(event.conversation);
+      break;
     case 'bridge':
       hostReachable.set(event.connected);
       if (event.connected) fetchApp();
-      return;
+      break;
     case 'screen':
-      return;
+      break;
   }
+}
+
+function withoutStopped(
+  known: ReadonlyMap<number, Progress>,
+  changed: Item[],
+): ReadonlyMap<number, Progress> {
+  const stopped = changed.filter(({ key, file }) => known.has(key) && file?.state !== 'transferring');
+  if (stopped.length === 0) return known;
+  return new Map([...known].filter(([key]) => !stopped.some((item) => item.key === key)));
 }
 
 function byAddress(list: Conversation[]): [string, Conversation][] {

@@ -1,4 +1,4 @@
-import { ChevronRight, CircleAlert, Clock, RotateCw, Server, Undo2 } from 'lucide-react';
+import { ChevronRight, CircleAlert, Clock, RotateCw, Server, CircleSlash } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { Button as AriaButton } from 'react-aria-components';
 import type { Item, Sending } from '../../src-main/api/model.ts';
@@ -56,7 +56,7 @@ export function Delivery({ item, sending }: Props): ReactNode {
     case 'withdrawn':
       return (
         <>
-          <StateLabel icon={Undo2} tone="neutral" text={words.withdrawn} />
+          <StateLabel icon={CircleSlash} tone="neutral" text={words.withdrawn} />
           {!item.alert && (
             <Remedy>
               <Button label={words.sendAgain} icon={RotateCw} onPress={retry} />
@@ -79,7 +79,11 @@ function Queued({ item, sending }: Props): ReactNode {
       {/* An alert is cancelled from its banner. */}
       {!item.alert && (
         <Remedy {...sending}>
-          <Button label={words.withdraw} icon={Undo2} onPress={() => act('cancel', { key: item.key })} />
+          <Button
+            label={words.withdraw}
+            icon={CircleSlash}
+            onPress={() => act('cancel', { key: item.key })}
+          />
         </Remedy>
       )}
     </>

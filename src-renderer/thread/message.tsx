@@ -46,10 +46,12 @@ export const Message = memo(function Message({ item, continues, highlighted }: P
           <bdi>{senderOf(item)}</bdi>
         </p>
         {item.quote && <Quoted item={item} quote={item.quote} />}
-        <Content item={item} />
-        <div className="message-foot">
-          <Times {...item} />
-          {item.sending && <Delivery item={item} sending={item.sending} />}
+        <div className="message-body" data-compact={(item.direction === 'in' && !item.file) || undefined}>
+          <Content item={item} />
+          <div className="message-foot">
+            <Times {...item} />
+            {item.sending && <Delivery item={item} sending={item.sending} />}
+          </div>
         </div>
       </div>
       {!item.alert && (
@@ -68,7 +70,7 @@ export const Message = memo(function Message({ item, continues, highlighted }: P
 function Content({ item }: { item: Item }): ReactNode {
   const { alert, status, file, position, unreadable } = item;
   return (
-    <>
+    <div className="message-content">
       {alert && (
         <p className="message-headline">
           {alert === 'raised' ? <Siren /> : <BellOff />}
@@ -88,7 +90,7 @@ function Content({ item }: { item: Item }): ReactNode {
       {position && <PositionCard position={position} />}
       {item.text && item.text !== status?.label && <MessageText item={item} />}
       {unreadable && <StateLabel icon={EyeOff} tone="warning" text={words.unreadable[unreadable]} />}
-    </>
+    </div>
   );
 }
 

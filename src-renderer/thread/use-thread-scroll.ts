@@ -33,7 +33,10 @@ export function useThreadScroll(
 
   useLayoutEffect(() => {
     const wanted = landing?.key;
-    if (wanted === undefined) return setLanded(landing);
+    if (wanted === undefined) {
+      setLanded(landing);
+      return;
+    }
     const index = thread.get().items.findIndex(({ key }) => key >= wanted);
     const align = landing?.highlight ? 'center' : 'start';
     virtualizer.scrollToIndex(index, { align, onSettled: () => setLanded(landing) });

@@ -14,13 +14,16 @@ export function Problem({ text }: { text: string | undefined }): ReactNode {
   );
 }
 
-/** The sentence is for the user, and the code beside it for whoever they call. */
 export function FailureText({ failure }: { failure: Failure }): ReactNode {
-  const codes = [failure.status, failure.warning].filter((code) => code !== undefined);
   return (
     <p className="failure">
-      <bdi>{failure.reason}</bdi>{' '}
-      {codes.length > 0 && <span className="code">{strings.common.code(codes)}</span>}
+      <bdi>{failure.reason}</bdi> <Code {...failure} />
     </p>
   );
+}
+
+/** The sentence is for the user, and the code beside it for whoever they call. */
+export function Code({ status, warning }: Omit<Failure, 'reason'>): ReactNode {
+  const codes = [status, warning].filter((code) => code !== undefined);
+  return codes.length > 0 && <span className="code">{strings.common.code(codes)}</span>;
 }
