@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { parseSocketAddress } from '../../base/socket-address.ts';
 
 const SECOND = 1000;
 const MINUTE = 60 * SECOND;
@@ -8,9 +9,16 @@ const GIB = 2 ** 30;
 
 const count = z.number().int().positive();
 const text = z.string().trim().min(1);
-const secret = z.string().min(16, 'Use a secret of at least 16 characters');
-const psi = text.regex(/^sips?:[^\s<>@]+@[^\s<>@]+$/i, 'Write a SIP URI such as sip:mcdata@example.org');
-const address = text.regex(/^(tcp|tls):\/\/\S+$/i, 'Write tcp://host:port or tls://host:port');
+const secret = z.string().min(16, 'must have at least 16 characters');
+const psi = text.regex(/^sips?:[^\s<>@]+@[^\s<>@]+$/i, 'must be a SIP URI such as sip:mcdata@example.org');
+const address = text.transform((value, context) => {
+  try {
+    return parseSocketAddress(value);
+  } catch {
+    context.addIssue({ code: 'custom', message: 'must be an address such as tls://example.org:5061' });
+    return z.NEVER;
+  }
+});
 const functions = z
   .array(z.enum(['participating', 'controlling']))
   .min(1)
@@ -36,7 +44,7 @@ const peer = z
     username: text.optional(),
   })
   .refine((value) => value.certificateName !== undefined || value.secret !== undefined, {
-    message: 'Give a peer a certificateName or a secret, so that it can prove who it is',
+    message: 'needs a "certificateName" or a "secret", so that the peer can prove who it is',
   });
 
 /** The SIP core in front of this server. It registers and authenticates the terminals. */
@@ -50,7 +58,7 @@ const proxy = z
     secret: secret.optional(),
   })
   .refine((value) => value.from.length > 0 || value.certificateName !== undefined, {
-    message: 'Say how the proxy is recognised: "from" (its IP addresses) or "certificateName"',
+    message: 'needs "from" (its IP addresses) or a "certificateName", so that the proxy is recognised',
   });
 
 const timers = z.strictObject({
@@ -106,6 +114,11 @@ export const functionSettings = {
   functions,
   /** The PSI of the controlling function. The default is `service` with "-controlling" after its user part. */
   controllingService: psi.optional(),
+  /** In the order offered. Many terminals read only the first challenge, and know only MD5. */
+  digestAlgorithms: z
+    .array(z.enum(['MD5', 'SHA-256']))
+    .min(1)
+    .default(['MD5', 'SHA-256']),
   peers: z.array(peer).default([]),
   proxy: proxy.optional(),
   timers: timers.prefault({}),

@@ -1,0 +1,150 @@
+import { parseParameters } from '../../sip/syntax.ts';
+import type { IncomingInvite, IncomingRequest } from '../../sip/types.ts';
+import { payloadSize } from '../../wire/data-payload.ts';
+import type { SdsSignalling } from '../../wire/signalling-messages.ts';
+import type { MediaStorage } from '../content/media-storage.ts';
+import type { Context } from '../core/context.ts';
+import { isReport } from '../core/notices.ts';
+import { Rejection, warning } from '../core/rejection.ts';
+import type { Authority, Procedures } from '../core/router.ts';
+import type { Parcel } from '../store/deliveries.ts';
+import { Admission } from './admission.ts';
+import { Courier, type LocalUsers } from './courier.ts';
+import { Dispositions } from './dispositions.ts';
+import { FileDeliveries } from './file-deliveries.ts';
+import { FileUploads } from './file-uploads.ts';
+import { Groups } from './groups.ts';
+import { HttpFiles } from './http-files.ts';
+import { Intake } from './intake.ts';
+import { outcomeOf, Queues, type Carrier } from './queues.ts';
+import { SdsSessions } from './sds-sessions.ts';
+import { Spools } from './spools.ts';
+import { readSubmission, type Submission } from './submission.ts';
+
+export interface ControllingOptions {
+  dataDir: string;
+  storage?: MediaStorage;
+  localUsers?: LocalUsers;
+}
+
+const FORGET_EVERY_MS = 600_000;
+/** Each takes its recipients with it, so a few at a time keep the event loop free. */
+const FORGET_PER_TURN = 50;
+
+/** The controlling MCData function, which hosts groups and its users' one-to-one traffic. */
+export class Controlling implements Procedures<Authority> {
+  readonly #context: Context;
+  readonly #queues: Queues;
+  readonly #intake: Intake;
+  readonly #groups: Groups;
+  readonly #dispositions: Dispositions;
+  readonly #sdsSessions: SdsSessions;
+  readonly #httpFiles: HttpFiles;
+  readonly #spools: Spools;
+  readonly #fileDeliveries: FileDeliveries;
+  readonly #fileUploads: FileUploads;
+
+  constructor(context: Context, { dataDir, storage, localUsers }: ControllingOptions) {
+    const courier = new Courier(context, localUsers);
+    const carriers: Record<Parcel['carriage'], Carrier> = {
+      message: async ({ recipient }, parcel) => outcomeOf(await courier.message(recipient, parcel)),
+      'sds-session': (delivery, parcel) => this.#sdsSessions.carry(delivery, parcel),
+      'file-session': (delivery) => this.#fileDeliveries.carry(delivery),
+    };
+    const queues = new Queues(context, ({ carriage }) => carriers[carriage]);
+    const admission = new Admission(context, localUsers);
+    const intake = new Intake(context, admission, queues);
+    const dispositions = new Dispositions(context, queues);
+    this.#context = context;
+    this.#queues = queues;
+    this.#intake = intake;
+    this.#dispositions = dispositions;
+    this.#groups = new Groups(context, admission, queues);
+    this.#sdsSessions = new SdsSessions(context, admission, intake, courier);
+    this.#httpFiles = new HttpFiles(context, { admission, intake, queues, courier, dispositions, storage });
+    this.#spools = new Spools(context, dataDir);
+    this.#fileDeliveries = new FileDeliveries(context, queues, courier, this.#spools, dispositions);
+    this.#fileUploads = new FileUploads(context, intake, courier, this.#spools, this.#fileDeliveries);
+  }
+
+  /** Takes up all that the last process left: held traffic, transfers and timers. */
+  start(): void {
+    this.#spools.sweep();
+    this.#dispositions.tdc1.check();
+    this.#httpFiles.tdc2.check();
+    this.#queues.start();
+    this.#fileDeliveries.start();
+    this.#context.tasks.run(this.#forgetOldRecords());
+  }
+
+  reload(): void {
+    this.#queues.expiry.check();
+  }
+
+  async request(request: IncomingRequest, speaksFor: Authority): Promise<void> {
+    const isPresence = parseParameters(request.headers.get('Event') ?? '').value === 'presence';
+    if (request.method !== 'MESSAGE' && !(request.method === 'PUBLISH' && isPresence))
+      throw new Rejection(489);
+    const submission = readSubmission(request, speaksFor);
+    const { info, message } = submission;
+    if (request.method === 'PUBLISH') return this.#groups.publish(request, submission);
+    if (isReport(message)) return this.#dispositions.receive(request, submission, message);
+    if (info.alert !== undefined) return this.#groups.alert(request, submission);
+    if (info.requestType === 'msf-disc-req') return this.#httpFiles.discover(request, submission);
+    switch (message?.messageType) {
+      case 'SDS SIGNALLING PAYLOAD':
+        return this.#sds(request, submission, message);
+      case 'FD SIGNALLING PAYLOAD':
+        return this.#httpFiles.offer(request, submission, message);
+      case 'FD HTTP TERMINATION':
+        return this.#httpFiles.terminate(request, submission, message);
+      default:
+        throw warning(199);
+    }
+  }
+
+  async invite(invite: IncomingInvite, speaksFor: Authority): Promise<void> {
+    const submission = readSubmission(invite, speaksFor);
+    const isFile =
+      submission.info.requestType?.endsWith('-fd') ||
+      submission.message?.messageType === 'FD SIGNALLING PAYLOAD';
+    await (isFile ? this.#fileUploads : this.#sdsSessions).invited(invite, submission);
+  }
+
+  /** TS 24.282 9.2.2.4.2. The one wait for the disk on an SDS's way through is here. */
+  async #sds(request: IncomingRequest, submission: Submission, message: SdsSignalling): Promise<void> {
+    const {
+      payload,
+      signalling: [signalling, ...more],
+    } = submission;
+    if (!signalling || more.length > 0 || !payload) throw warning(199); // Step 2
+    const size = payloadSize(payload);
+    // Steps 4 to 6
+    await this.#context.store.commit(() =>
+      this.#intake.take({
+        submission,
+        message,
+        signalling,
+        payload,
+        service: 'sds',
+        size,
+        mediaPlane: false,
+      }),
+    );
+    request.respond(202); // Steps 7 and 8
+  }
+
+  async #forgetOldRecords(): Promise<void> {
+    const { store, env, site, tasks } = this.#context;
+    while (!tasks.isStopping()) {
+      let forgotten = 0;
+      try {
+        const before = env.clock.now() - site().timers.correlationMs;
+        forgotten = store.note(() => store.communications.forgetBefore(before, FORGET_PER_TURN));
+      } catch (error) {
+        env.log.warn({ err: error }, 'Old correlation records could not be removed');
+      }
+      await (forgotten === FORGET_PER_TURN ? new Promise(setImmediate) : tasks.pause(FORGET_EVERY_MS));
+    }
+  }
+}

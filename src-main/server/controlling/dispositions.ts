@@ -1,0 +1,171 @@
+import { EventEmitter } from 'node:events';
+import type { IncomingRequest } from '../../sip/types.ts';
+import { ICSI } from '../../wire/feature-tags.ts';
+import { parameterOf } from '../../wire/header-syntax.ts';
+import { encodeSignalling } from '../../wire/signalling.ts';
+import { percentDecode } from '../../wire/values.ts';
+import type { Context } from '../core/context.ts';
+import { DeadlineTimer } from '../core/deadline-timer.ts';
+import { readId } from '../core/identities.ts';
+import { referenceTo, type Report } from '../core/notices.ts';
+import { Rejection, warning } from '../core/rejection.ts';
+import { REPORTED, type Communication } from '../store/communications.ts';
+import type { Queues } from './queues.ts';
+import type { Submission } from './submission.ts';
+
+const BIT_OF: Record<Report['notificationType'], number> = {
+  UNDELIVERED: REPORTED.undelivered,
+  DELIVERED: REPORTED.delivered,
+  READ: REPORTED.read,
+  'DELIVERED AND READ': REPORTED.deliveredAndRead,
+  'DISPOSITION PREVENTED BY SYSTEM': REPORTED.prevented,
+  'FILE DOWNLOAD REQUEST ACCEPTED': REPORTED.accepted,
+  'FILE DOWNLOAD REQUEST REJECTED': REPORTED.rejected,
+  'FILE DOWNLOAD COMPLETED': REPORTED.completed,
+  'FILE DOWNLOAD DEFERRED': REPORTED.deferred,
+};
+
+/** Far above any real report. Reports are exempt from the recipient's quota, so they must be small. */
+const LONGEST_REPORT_BYTES = 4096;
+
+interface Reported {
+  communication: Communication;
+  reporter: string;
+  identity?: string;
+  report: Report;
+  signalling: Buffer;
+}
+
+/** Disposition notifications at the controlling function (TS 24.282 12.2.3). */
+export class Dispositions {
+  /** Emitted inside the report's transaction, for a repeated report too. */
+  readonly events = new EventEmitter<{
+    reported: [communication: Communication, reporter: string, type: Report['notificationType']];
+  }>();
+  readonly tdc1: DeadlineTimer;
+  readonly #context: Context;
+  readonly #queues: Queues;
+
+  constructor(context: Context, queues: Queues) {
+    this.#context = context;
+    this.#queues = queues;
+    this.tdc1 = new DeadlineTimer(context, () => {
+      const due = context.store.communications.nextToAggregate();
+      // Step 15 c) iii)
+      return due && { at: due.aggregateAt, expire: () => context.store.note(() => this.#sendAggregate(due)) };
+    });
+  }
+
+  async receive(request: IncomingRequest, submission: Submission, report: Report): Promise<void> {
+    const {
+      sender: reporter,
+      identity,
+      recipients = [],
+      signalling: [signalling, ...more],
+    } = submission;
+    if (!namesIcsi(request)) throw new Rejection(403); // Step 2
+    const target = readId(recipients[0]);
+    if (target === undefined || recipients.length > 1) throw warning(145); // Step 3
+    if (!signalling || more.length > 0) throw warning(199);
+    if (signalling.length > LONGEST_REPORT_BYTES) throw new Rejection(413);
+
+    await this.#context.store.commit(() => {
+      const communication = this.#correlate(target, submission, report);
+      this.#record({ communication, reporter, identity, report, signalling });
+    });
+    request.respond(202); // Steps 18 and 19
+  }
+
+  /** A recipient who declines or cancels in SIP has rejected the file, and the sender is told so. */
+  recordRejection(communication: Communication, reporter: string): void {
+    const report: Report = {
+      ...referenceTo(communication.signalling),
+      messageType: 'FD NOTIFICATION',
+      notificationType: 'FILE DOWNLOAD REQUEST REJECTED',
+      sentAt: this.#context.env.clock.now(),
+      sender: reporter,
+    };
+    this.#record({ communication, reporter, report, signalling: encodeSignalling(report) });
+  }
+
+  /** Steps 4, 5 and 15 a) and b). */
+  #correlate(target: string, { sender: reporter, info }: Submission, report: Report): Communication {
+    const { store, site } = this.#context;
+    const communication = store.communications.find(target, report.messageId);
+    const service = report.messageType === 'SDS NOTIFICATION' ? 'sds' : 'fd';
+    if (communication?.conversationId !== report.conversationId || communication.service !== service)
+      throw warning(216);
+    // FD reports and UNDELIVERED come unasked.
+    if (service === 'sds' && !communication.wantsReports && report.notificationType !== 'UNDELIVERED')
+      throw warning(216);
+
+    const group = readId(info.callingGroupId);
+    if (group !== undefined && !site().groups.get(group)?.members.has(reporter)) throw warning(116);
+    if (store.communications.reportsOf(communication.id, reporter) === undefined) throw warning(216);
+    return communication;
+  }
+
+  #record(reported: Reported): void {
+    const { communications, deliveries } = this.#context.store;
+    const { communication, reporter, report } = reported;
+    const type = report.notificationType;
+    if (type === 'UNDELIVERED') {
+      // Its participating function has no copy to deliver again. If we have none either, the sender must know.
+      if (!deliveries.find(communication.id, reporter)) this.#queues.tellUndelivered(communication, reporter);
+      return;
+    }
+    const before = communications.reportsOf(communication.id, reporter) ?? 0;
+    if ((before & BIT_OF[type]) === 0) {
+      const { silent } = communications.changeReports(
+        communication.id,
+        reporter,
+        before,
+        before | BIT_OF[type],
+      );
+      this.#passOn(reported, silent === 0);
+    }
+    this.events.emit('reported', communication, reporter, type); // Step 6
+  }
+
+  #passOn({ communication, reporter, identity, report, signalling }: Reported, isLast: boolean): void {
+    const { store, site, env } = this.#context;
+    const { aggregation, timers } = site();
+    const { id, group, service, sender, aggregated, aggregateAt } = communication;
+    if (group === null || aggregated || !(aggregation.enabled || aggregateAt !== null)) {
+      // Steps 7 to 14, 15 d), 16 and 17
+      const heading = { sender: reporter, group: group ?? undefined };
+      this.#queues.add({ carriage: 'message', service, identity, heading, signalling: [signalling] }, [
+        sender,
+      ]);
+      return;
+    }
+    // Step 15 c). Inside an aggregate only IE 51 says who reported.
+    const dueAt = env.clock.now() + timers.tdc1Ms;
+    store.communications.gather(
+      id,
+      report.sender ? signalling : encodeSignalling({ ...report, sender: reporter }),
+      dueAt,
+    );
+    if (isLast) this.#sendAggregate(communication);
+    else store.afterCommit(() => this.tdc1.expect(dueAt));
+  }
+
+  /** Split to fit (the NOTE to step 15 c) ii). It names no calling user, as it has several. */
+  #sendAggregate({ id, sender, service, group }: Communication): void {
+    const { store, site } = this.#context;
+    const reports = store.communications.takeGathered(id);
+    while (reports.length > 0) {
+      const signalling = reports.splice(0, site().aggregation.reportsPerMessage);
+      this.#queues.add({ carriage: 'message', service, heading: { group: group ?? undefined }, signalling }, [
+        sender,
+      ]);
+    }
+  }
+}
+
+function namesIcsi({ headers }: IncomingRequest): boolean {
+  return headers
+    .list('Accept-Contact')
+    .flatMap((value) => percentDecode(parameterOf(value, '+g.3gpp.icsi-ref') ?? '').split(','))
+    .some((icsi) => icsi === ICSI.sds || icsi === ICSI.fd);
+}

@@ -1,0 +1,164 @@
+import { MsrpError } from '../../msrp/errors.ts';
+import type { MsrpSession } from '../../msrp/session.ts';
+import type { InviteOutcome, SipResponse, SipSession } from '../../sip/types.ts';
+import { readBodies } from '../../wire/bodies.ts';
+import { MEDIA_TYPE } from '../../wire/body.ts';
+import { ACCEPT_TYPES } from '../../wire/sdp.ts';
+import { parseWarning } from '../../wire/warning.ts';
+import type { Context } from '../core/context.ts';
+import { BECAUSE, isCancellation, LATE_BYE_MS, onAbort, readMedia } from '../core/sessions.ts';
+import type { Delivery, Parcel } from '../store/deliveries.ts';
+import type { Courier } from './courier.ts';
+import { outcomeOf, type Outcome } from './queues.ts';
+import type { Spool } from './spools.ts';
+
+export type LegOutcome = Outcome | { kind: 'declined' } | { kind: 'deferred' };
+
+export interface LegOptions {
+  delivery: Delivery;
+  parcel: Parcel;
+  spool: Spool;
+  /** The terminal has had the offer, so what is queued behind it need wait no longer. */
+  onOffered: () => void;
+  onAnswer: (response: SipResponse) => void;
+}
+
+/** A terminal gives its user a minute to decide. One that says nothing at all holds its queue for less. */
+const RING_MS = 120_000;
+const SILENCE_MS = 32_000;
+const SAVE_PROGRESS_MS = 1000;
+
+/** One INVITE to one recipient (TS 24.282 10.2.5.4.3), and the transfer that follows it. */
+export class FileLeg {
+  readonly #context: Context;
+  readonly #courier: Courier;
+  readonly #options: LegOptions;
+  readonly #cancelled = new AbortController();
+
+  constructor(context: Context, courier: Courier, options: LegOptions) {
+    this.#context = context;
+    this.#courier = courier;
+    this.#options = options;
+  }
+
+  /** The file is no longer to be had. */
+  cancel(): void {
+    this.#cancelled.abort();
+  }
+
+  async run(): Promise<LegOutcome> {
+    const { delivery, spool, onAnswer, onOffered } = this.#options;
+    const { msrp, env } = this.#context;
+    const { sentOctets, recipient } = delivery;
+    const mayResume = sentOctets > 0 && sentOctets < spool.size && spool.file.hash;
+    // 10.2.5.4.1. RFC 5547 section 8.1 wants a new ID for each new transfer.
+    const file = {
+      ...spool.file,
+      createdAt: spool.file.createdAt ?? delivery.queuedAt,
+      transferId: env.random.token(16),
+      range: mayResume ? { start: sentOctets + 1, end: spool.size } : undefined,
+    };
+    const options = await this.#courier.mediaTo(recipient);
+    const media = await msrp.offer({ direction: 'sendonly', acceptTypes: ACCEPT_TYPES.fd, file }, options);
+    try {
+      const { response, session } = await this.#invite(media);
+      onAnswer(response);
+      if (session) return await this.#transfer(session, media, response);
+
+      const code = parseWarning(response.headers.all('Warning'))?.code;
+      if (code === 110 || response.status === 603) return { kind: 'declined' };
+      if (code === 231) return { kind: 'deferred' };
+      // A terminal with no room for the file can still take messages.
+      if (response.status === 486 || (response.status === 480 && response.headers.has('Retry-After')))
+        onOffered();
+      return outcomeOf(response);
+    } finally {
+      media.close();
+    }
+  }
+
+  async #invite(media: MsrpSession): Promise<InviteOutcome> {
+    const { delivery, parcel, onOffered } = this.#options;
+    const { clock } = this.#context.env;
+    const invitation = this.#courier.invite(delivery.recipient, parcel, media.local, () => {
+      silence.cancel();
+      onOffered();
+    });
+    const silence = clock.after(SILENCE_MS, () => invitation.cancel());
+    const ringing = clock.after(RING_MS, () => invitation.cancel());
+    onAbort(this.#cancelled.signal, () => invitation.cancel(BECAUSE.cancelled));
+    try {
+      return await invitation.outcome;
+    } finally {
+      silence.cancel();
+      ringing.cancel();
+    }
+  }
+
+  async #transfer(session: SipSession, media: MsrpSession, response: SipResponse): Promise<LegOutcome> {
+    const { spool, onOffered } = this.#options;
+    const over = new AbortController();
+    void session.ended.then(() => over.abort());
+    onAbort(this.#cancelled.signal, () => void session.bye(BECAUSE.cancelled));
+    const signal = AbortSignal.any([over.signal, spool.supply]);
+    let offset = 0;
+    try {
+      onOffered();
+      const answer = readMedia(readBodies(response.body));
+      // We resume only if the answer repeats our range.
+      const start = media.local.file?.range?.start;
+      if (start !== undefined && answer.file?.range?.start === start) offset = start - 1;
+      media.open(answer).catch(() => undefined); // The send fails with the same cause.
+      await this.#send(media, offset, signal);
+      void session.bye(BECAUSE.succeeded);
+      return { kind: 'delivered' };
+    } catch (error) {
+      // A recipient's cancel is a BYE, which its broken media may overtake.
+      if (!signal.aborted) await this.#context.tasks.within(LATE_BYE_MS, session.ended);
+      void session.bye(BECAUSE.failed);
+      const { cause, reason } = await session.ended;
+      if (cause === 'remote' && isCancellation(reason)) return { kind: 'declined' };
+      if (signal.aborted && !(error instanceof MsrpError)) return { kind: 'later' };
+      return this.#failure(error, offset);
+    }
+  }
+
+  async #send(media: MsrpSession, offset: number, signal: AbortSignal): Promise<void> {
+    const { clock } = this.#context.env;
+    let acknowledged: number | undefined;
+    let savedAt = clock.elapsed();
+    const onProgress = (octets: number): void => {
+      acknowledged = offset + octets;
+      if (clock.elapsed() - savedAt < SAVE_PROGRESS_MS) return;
+      savedAt = clock.elapsed();
+      this.#saveProgress(acknowledged);
+    };
+    try {
+      await media.send(this.#options.spool.source(offset), {
+        contentType: MEDIA_TYPE.file,
+        signal,
+        onProgress,
+      });
+    } catch (error) {
+      if (acknowledged !== undefined) this.#saveProgress(acknowledged);
+      throw error;
+    }
+  }
+
+  #failure(error: unknown, offset: number): LegOutcome {
+    const status = error instanceof MsrpError ? error.status : undefined;
+    // The recipient's hash check failed. What it had kept may be at fault, so it gets one try from the start.
+    if (status === 400 && offset > 0) this.#saveProgress(0);
+    else if (status === 400 || status === 403 || status === 415) return { kind: 'refused' };
+    throw error;
+  }
+
+  #saveProgress(octets: number): void {
+    const { store, env } = this.#context;
+    try {
+      store.note(() => store.deliveries.setSentOctets(this.#options.delivery.id, octets));
+    } catch (error) {
+      env.log.warn({ err: error }, 'The progress of a transfer could not be saved');
+    }
+  }
+}

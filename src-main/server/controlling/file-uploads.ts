@@ -1,0 +1,112 @@
+import type { IncomingInvite, SipResponse } from '../../sip/types.ts';
+import { acceptsService } from '../../wire/feature-tags.ts';
+import type { FileDescription } from '../../wire/sdp.ts';
+import type { Context } from '../core/context.ts';
+import { forbidden, Rejection, warning } from '../core/rejection.ts';
+import { demandRoomForSession, readMedia } from '../core/sessions.ts';
+import type { Courier } from './courier.ts';
+import type { FileDeliveries } from './file-deliveries.ts';
+import type { Intake } from './intake.ts';
+import type { Spools } from './spools.ts';
+import type { Submission } from './submission.ts';
+import { Upload } from './upload.ts';
+
+/** A sender's INVITE for file distribution (TS 24.282 10.2.5.4.4), first or repeated. */
+export class FileUploads {
+  readonly #context: Context;
+  readonly #intake: Intake;
+  readonly #courier: Courier;
+  readonly #spools: Spools;
+  readonly #deliveries: FileDeliveries;
+  /** By communication. A spool has one writer at a time. */
+  readonly #uploads = new Map<number, { upload: Upload; released: Promise<void> }>();
+
+  constructor(
+    context: Context,
+    intake: Intake,
+    courier: Courier,
+    spools: Spools,
+    deliveries: FileDeliveries,
+  ) {
+    this.#context = context;
+    this.#intake = intake;
+    this.#courier = courier;
+    this.#spools = spools;
+    this.#deliveries = deliveries;
+    deliveries.events.on('answered', (id, response: SipResponse) =>
+      this.#uploads.get(id)?.upload.hear(response),
+    );
+    deliveries.events.on('finished', (id) => {
+      this.#uploads.get(id)?.upload.unwanted(context.store.communications.isRejectedByAll(id));
+    });
+  }
+
+  async invited(invite: IncomingInvite, submission: Submission): Promise<void> {
+    const { store, msrp, tasks } = this.#context;
+    demandRoomForSession(this.#context); // Step 1
+    const offer = readMedia(submission); // Step 2
+    const { file = {} } = offer;
+    const { size } = file;
+    if (size === undefined || offer.direction === 'recvonly' || offer.direction === 'inactive')
+      throw new Rejection(488);
+    const options = await this.#courier.mediaFrom(invite, submission.sender);
+    msrp.checkOffer(offer, options.role);
+
+    const {
+      message,
+      signalling: [signalling, ...more],
+    } = submission;
+    if (message?.messageType !== 'FD SIGNALLING PAYLOAD' || !signalling) throw warning(199); // Step 3
+    if (more.length > 0) throw warning(209);
+    // It would send recipients to a URL that nobody has checked.
+    if (message.fileUrl !== undefined) throw forbidden('No File URL Over MSRP');
+    if (!acceptsService(invite.headers.all('Accept-Contact'), 'fd')) throw new Rejection(403); // Step 4
+
+    // Steps 7 and 8. Each recipient's queue sends its INVITE.
+    const { communication, queued, isResume } = await store.commit(() => {
+      const taken = this.#intake.take({
+        submission,
+        message,
+        signalling,
+        service: 'fd',
+        size,
+        mediaPlane: true,
+      });
+      const { id } = taken.communication;
+      if (store.hostedFiles.get(id)) throw forbidden('Message ID Already Used');
+      if (store.communications.isRejectedByAll(id)) throw warning(110);
+      const isResume = store.spools.get(id) !== undefined;
+      if (isResume && !isSameFile(this.#spools.of(id)?.file, file))
+        throw forbidden('Message ID Already Used');
+      if (taken.queued.length > 0) this.#spools.reserve(taken.communication, offer, size);
+      return { ...taken, isResume };
+    });
+    const { id } = communication;
+    // The offer is on disk, so the sender's queue may move on.
+    invite.progress(183);
+
+    const upload = new Upload(this.#context, this.#courier, {
+      invite,
+      offer,
+      options,
+      size,
+      communication: id,
+      awaitsRecipients: queued.length > 0,
+      onArriving: () => {
+        if (isResume) this.#deliveries.resume(id);
+      },
+      withdraw: () => this.#deliveries.withdraw(id),
+    });
+    // The sender may be back before we have noticed that its last attempt is dead.
+    const earlier = this.#uploads.get(id);
+    earlier?.upload.supersede();
+    const run = (): Promise<void> => upload.run(this.#spools.of(id));
+    const released = earlier ? earlier.released.then(run, run) : run();
+    this.#uploads.set(id, { upload, released });
+    tasks.run(released.finally(() => this.#uploads.get(id)?.upload === upload && this.#uploads.delete(id)));
+  }
+}
+
+function isSameFile(spooled: FileDescription | undefined, offered: FileDescription): boolean {
+  return spooled?.size === offered.size && spooled?.hash?.hex === offered.hash?.hex;
+}

@@ -1,0 +1,196 @@
+import type { IncomingRequest } from '../../sip/types.ts';
+import { parseFileMetadata } from '../../wire/file-metadata.ts';
+import { encodeSignalling, withMandatoryDownload } from '../../wire/signalling.ts';
+import type {
+  FdHttpTermination,
+  FdNetworkNotification,
+  FdSignalling,
+} from '../../wire/signalling-messages.ts';
+import type { MediaStorage } from '../content/media-storage.ts';
+import type { Context } from '../core/context.ts';
+import { DeadlineTimer } from '../core/deadline-timer.ts';
+import { readId } from '../core/identities.ts';
+import { referenceTo } from '../core/notices.ts';
+import { Rejection, warning } from '../core/rejection.ts';
+import { REPORTED, type Communication } from '../store/communications.ts';
+import type { Parcel } from '../store/deliveries.ts';
+import type { Admission } from './admission.ts';
+import type { Courier } from './courier.ts';
+import type { Dispositions } from './dispositions.ts';
+import type { Intake } from './intake.ts';
+import type { Queues } from './queues.ts';
+import type { Submission } from './submission.ts';
+
+export interface HttpFileParts {
+  admission: Admission;
+  intake: Intake;
+  queues: Queues;
+  courier: Courier;
+  dispositions: Dispositions;
+  /** Absent when the site has no HTTP listener. */
+  storage?: MediaStorage;
+}
+
+/** File distribution over HTTP at the controlling function (TS 24.282 10.2.1.3, 10.2.4.4, 13.2). */
+export class HttpFiles {
+  readonly tdc2: DeadlineTimer;
+  readonly #context: Context;
+  readonly #parts: HttpFileParts;
+
+  constructor(context: Context, parts: HttpFileParts) {
+    const { store } = context;
+    this.#context = context;
+    this.#parts = parts;
+    this.tdc2 = new DeadlineTimer(context, () => {
+      const file = store.hostedFiles.nextToExpire();
+      return file && { at: file.expiresAt, expire: () => store.note(() => this.#expire(file.communication)) };
+    });
+    parts.dispositions.events.on('reported', (communication, _, type) => {
+      // 12.2.3 step 6
+      if (type !== 'FILE DOWNLOAD REQUEST REJECTED') return;
+      if (store.communications.isRejectedByAll(communication.id)) this.#release(communication);
+    });
+  }
+
+  /** The answer is a MESSAGE of its own. It is not held: a terminal that misses it asks again. */
+  async discover(request: IncomingRequest, { sender, info }: Submission): Promise<void> {
+    const { storage, admission, courier } = this.#parts;
+    const group = readId(info.callingGroupId);
+    if (group !== undefined && !admission.group(group).members.has(sender)) throw warning(116);
+    if (!storage) throw new Rejection(488, { reason: 'No Content Server' });
+    const accessToken = await this.#context.tokens.issue(sender, 'content');
+    request.respond(200);
+    const parcel: Parcel = {
+      carriage: 'message',
+      service: 'fd',
+      heading: { requestType: 'msf-disc-res', group },
+      signalling: [],
+    };
+    const sent = courier.message(sender, parcel, { controllerPsi: storage.url, accessToken });
+    this.#context.tasks.run(sent.catch((error: unknown) => this.#parts.queues.outcomeOfError(error, sender)));
+  }
+
+  async offer(request: IncomingRequest, submission: Submission, message: FdSignalling): Promise<void> {
+    const { store, site } = this.#context;
+    const { storage, intake, admission } = this.#parts;
+    const {
+      sender,
+      info,
+      signalling: [original, ...more],
+    } = submission;
+    if (!original || more.length > 0) throw warning(209);
+    const url = message.fileUrl;
+    if (url === undefined) throw warning(210);
+
+    await store.commit(() => {
+      // The sender chose the URL, so it is looked up and never fetched.
+      const file = storage?.find(url, sender);
+      if (!storage || !file) {
+        if (store.communications.find(sender, message.messageId)?.withdrawn === 0) return;
+        admission.admit(submission, { service: 'fd', size: 0, mediaPlane: false });
+        throw warning(212);
+      }
+      const { limits } =
+        (info.requestType?.startsWith('group-') && site().group(info.requestUri ?? '')) || site();
+      const signalling =
+        file.size <= (limits.autoReceiveBytes ?? -1) ? withMandatoryDownload(original) : original;
+      const offer = {
+        submission,
+        message,
+        signalling,
+        service: 'fd',
+        size: file.size,
+        mediaPlane: false,
+      } as const;
+      const { communication, queued } = intake.take(offer);
+      if (queued.length === 0) return;
+
+      const expiresAt = store.hostedFiles.get(communication.id)?.expiresAt ?? this.#availableUntil(message);
+      storage.grant(url, { offer: offerKey(communication), recipients: queued, until: expiresAt });
+      store.hostedFiles.put({ communication: communication.id, expiresAt });
+      store.afterCommit(() => this.tdc2.expect(expiresAt));
+    });
+    request.respond(202);
+  }
+
+  /** The sender withdraws a file (13.2). */
+  async terminate(
+    request: IncomingRequest,
+    { sender, signalling }: Submission,
+    message: FdHttpTermination,
+  ): Promise<void> {
+    const { store } = this.#context;
+    const { queues } = this.#parts;
+    if (signalling.length > 1) throw warning(209);
+    if (message.terminationType !== 'TERMINATION REQUEST')
+      throw new Rejection(403, { reason: 'Termination Type Not Supported' });
+
+    await store.commit(() => {
+      const communication = store.communications.find(sender, message.messageId);
+      if (communication?.conversationId !== message.conversationId) throw warning(224);
+      if (store.hostedFiles.get(communication.id)) {
+        store.communications.setWithdrawn(communication.id, true);
+        for (const delivery of store.deliveries.of(communication.id)) queues.remove(delivery);
+        this.#end(communication, 'FILE DELETED UNAVAILABLE TO DOWNLOAD');
+      } else if (!communication.withdrawn) {
+        throw warning(224);
+      }
+      const response = encodeSignalling({
+        ...referenceTo(communication.signalling),
+        messageType: 'FD HTTP TERMINATION',
+        terminationType: 'TERMINATION RESPONSE',
+        releaseResponse: 'RELEASE SUCCESS',
+        fileUrl: message.fileUrl,
+      });
+      const heading = { group: communication.group ?? undefined };
+      queues.add({ carriage: 'message', service: 'fd', heading, signalling: [response] }, [sender]);
+    });
+    request.respond(202);
+  }
+
+  /** TDC2 (F.2.2): what the sender asked for up to the site's longest, or else the site's default. */
+  #availableUntil({ metadata = '' }: FdSignalling): number {
+    const now = this.#context.env.clock.now();
+    const { defaultAvailabilitySeconds, maxAvailabilitySeconds } = this.#context.site().content;
+    const asked = parseFileMetadata(metadata).availableUntil;
+    // A time already past comes from a wrong clock, or from an offer that waited out of coverage.
+    const until = asked !== undefined && asked > now ? asked : now + defaultAvailabilitySeconds * 1000;
+    return Math.min(until, now + maxAvailabilitySeconds * 1000);
+  }
+
+  /** An offer still held is delivered all the same, so that its recipient learns what they missed. */
+  #expire(id: number): void {
+    const { store } = this.#context;
+    const communication = store.communications.get(id);
+    for (const { recipient } of store.deliveries.of(id))
+      this.#parts.queues.tellUndelivered(communication, recipient);
+    this.#end(communication, 'FILE EXPIRED UNAVAILABLE TO DOWNLOAD');
+  }
+
+  #end(communication: Communication, notice: FdNetworkNotification['notificationType']): void {
+    const waiting = this.#context.store.communications
+      .recipients(communication.id)
+      .filter(({ reports }) => (reports & (REPORTED.completed | REPORTED.rejected)) === 0)
+      .map(({ user }) => user);
+    this.#parts.queues.tellUnavailable(communication, waiting, notice);
+    this.#release(communication);
+  }
+
+  /** Stops TDC2. The storage deletes the file unless another offer's timer still runs for it. */
+  #release(communication: Communication): void {
+    const { store, env } = this.#context;
+    if (!store.hostedFiles.get(communication.id)) return;
+    store.hostedFiles.remove(communication.id);
+    store.afterCommit(() => {
+      try {
+        this.#parts.storage?.release(offerKey(communication));
+      } catch (error) {
+        env.log.warn({ err: error }, 'A file could not be deleted now, and is left to the next sweep');
+      }
+    });
+  }
+}
+
+function offerKey({ sender, messageId }: Communication): string {
+  return `${sender} ${messageId}`;
+}

@@ -1,0 +1,122 @@
+import type { FdSignalling, SdsSignalling } from '../../wire/signalling-messages.ts';
+import type { Context } from '../core/context.ts';
+import { readId } from '../core/identities.ts';
+import { forbidden, Rejection } from '../core/rejection.ts';
+import { REPORTED, type Communication } from '../store/communications.ts';
+import { sizeOf, type Parcel } from '../store/deliveries.ts';
+import type { Admission, Audience, Content } from './admission.ts';
+import type { Queues } from './queues.ts';
+import type { Submission } from './submission.ts';
+
+export interface Offer extends Content {
+  submission: Submission;
+  message: SdsSignalling | FdSignalling;
+  signalling: Buffer;
+  payload?: Buffer;
+}
+
+export interface Taken {
+  communication: Communication;
+  /** Those for whom it has now been queued. Empty for a mere repeat. */
+  queued: string[];
+}
+
+/** A repeat this soon after the original is the sender missing our answer, not a wish to send again. */
+const RETRANSMISSION_MS = 60_000;
+
+/** Takes an SDS or a file offer into the store: the correlation record, and a place in each queue. */
+export class Intake {
+  readonly #context: Context;
+  readonly #admission: Admission;
+  readonly #queues: Queues;
+
+  constructor(context: Context, admission: Admission, queues: Queues) {
+    this.#context = context;
+    this.#admission = admission;
+    this.#queues = queues;
+  }
+
+  /** Call it in a transaction. The record comes before any delivery, or a quick report would find nothing. */
+  take(offer: Offer): Taken {
+    const { communications } = this.#context.store;
+    const earlier = communications.find(offer.submission.sender, offer.message.messageId);
+    if (earlier && earlier.service !== offer.service) throw forbidden('Message ID Already Used');
+    // It was admitted once, whatever has happened to the group since.
+    if (earlier && isPlainGroupRepeat(earlier, offer.submission))
+      return { communication: earlier, queued: [] };
+
+    const audience = this.#admission.admit(offer.submission, offer);
+    const communication = earlier ?? this.#record(offer, audience);
+    const targets = earlier ? this.#stillMissing(earlier, audience) : audience.targets;
+    if (earlier?.withdrawn) communications.setWithdrawn(earlier.id, false);
+    communications.addRecipients(communication.id, targets);
+
+    const parcel = parcelOf(offer, audience);
+    const size = sizeOf(parcel);
+    const { queued = [], full = [] } = Object.groupBy(targets, (target) =>
+      this.#queues.hasRoom(target, size) ? 'queued' : 'full',
+    );
+    if (full.length > 0 && audience.group === undefined)
+      throw new Rejection(486, { reason: 'Too Much Held For That User' });
+    this.#queues.add(parcel, queued, communication.id);
+    for (const target of full) this.#queues.tellUndelivered(communication, target);
+    return { communication, queued };
+  }
+
+  /** TS 24.282 9.2.2.4.2 step 4. It is kept with no disposition request too, to recognise a repeat. */
+  #record({ submission, message, service, signalling }: Offer, { group, named }: Audience): Communication {
+    return this.#context.store.communications.add({
+      sender: submission.sender,
+      messageId: message.messageId,
+      conversationId: message.conversationId,
+      service,
+      group: group ?? null,
+      named: named ? 1 : 0,
+      wantsReports: message.dispositionRequest ? 1 : 0,
+      signalling,
+      receivedAt: this.#context.env.clock.now(),
+    });
+  }
+
+  /** The targets of a repeat for whom nothing is queued and from whom no report has come. */
+  #stillMissing(earlier: Communication, { targets }: Audience): string[] {
+    const { store, env } = this.#context;
+    const isRetransmission = earlier.named === 1 && env.clock.now() - earlier.receivedAt < RETRANSMISSION_MS;
+    const missing = (reports: number): boolean => {
+      if (earlier.withdrawn) return (reports & (REPORTED.completed | REPORTED.rejected)) === 0;
+      return reports === REPORTED.undelivered || (reports === 0 && !isRetransmission);
+    };
+    return targets.filter((target) => {
+      const reports = store.communications.reportsOf(earlier.id, target);
+      if (reports === undefined) return true;
+      if (!missing(reports) || store.deliveries.find(earlier.id, target)) return false;
+      store.communications.changeReports(earlier.id, target, reports, 0);
+      return true;
+    });
+  }
+}
+
+function isPlainGroupRepeat(earlier: Communication, { info, recipients }: Submission): boolean {
+  const group = info.requestType?.startsWith('group-') ? readId(info.requestUri) : undefined;
+  return !earlier.withdrawn && recipients === undefined && earlier.group === group;
+}
+
+/** 9.2.2.4.1 steps 4, 5 b) and 7; 10.2.5.4.3 steps 6, 8 b) and 9. The binary parts go on unchanged. */
+function parcelOf(
+  { submission, service, mediaPlane, signalling, payload }: Offer,
+  { group }: Audience,
+): Parcel {
+  const session = service === 'sds' ? 'sds-session' : 'file-session';
+  return {
+    carriage: mediaPlane ? session : 'message',
+    service,
+    identity: submission.identity,
+    heading: {
+      requestType: `${group ? 'group' : 'one-to-one'}-${service}`,
+      sender: submission.sender,
+      group,
+    },
+    signalling: [signalling],
+    payload,
+  };
+}

@@ -1,0 +1,200 @@
+import { EventEmitter } from 'node:events';
+import { backoffMs } from '../../base/environment.ts';
+import { MsrpError } from '../../msrp/errors.ts';
+import { SipError } from '../../sip/errors.ts';
+import type { SipResponse } from '../../sip/types.ts';
+import { encodeSignalling } from '../../wire/signalling.ts';
+import type { FdNetworkNotification } from '../../wire/signalling-messages.ts';
+import type { Context } from '../core/context.ts';
+import { DeadlineTimer } from '../core/deadline-timer.ts';
+import { referenceTo, undeliveredNotice } from '../core/notices.ts';
+import { isSuccess, isTemporary, Rejection } from '../core/rejection.ts';
+import { REPORTED, type Communication } from '../store/communications.ts';
+import type { Delivery, Parcel } from '../store/deliveries.ts';
+
+export type Outcome =
+  | { kind: 'delivered' }
+  /** It can never be delivered. */
+  | { kind: 'refused' }
+  | { kind: 'later'; afterMs?: number }
+  /** Its carrier has taken it out of the line. */
+  | { kind: 'left' };
+
+export type Carrier = (delivery: Delivery, parcel: Parcel) => Promise<Outcome>;
+
+/** A peer's Retry-After is obeyed up to this. */
+const LONGEST_RETRY_AFTER_MS = 600_000;
+
+export function outcomeOf(response: SipResponse): Outcome {
+  if (isSuccess(response)) return { kind: 'delivered' };
+  if (!isTemporary(response)) return { kind: 'refused' };
+  const seconds = response.headers.number('Retry-After');
+  return { kind: 'later', afterMs: seconds ? Math.min(seconds * 1000, LONGEST_RETRY_AFTER_MS) : undefined };
+}
+
+/**
+ * One durable queue for each recipient. It has one request pending at a time (RFC 3428 section 8), which
+ * keeps the order, and lets go of a delivery only when it has arrived or its sender has been told otherwise.
+ */
+export class Queues {
+  readonly events = new EventEmitter<{ removed: [Delivery]; returned: [user: string] }>();
+  readonly expiry: DeadlineTimer;
+  readonly #context: Context;
+  readonly #carrierOf: (parcel: Parcel) => Carrier;
+  /** The queues being worked, each with the way to cut its next wait short. */
+  readonly #lines = new Map<string, { wake: AbortController }>();
+
+  constructor(context: Context, carrierOf: (parcel: Parcel) => Carrier) {
+    this.#context = context;
+    this.#carrierOf = carrierOf;
+    this.expiry = new DeadlineTimer(context, () => {
+      const oldest = context.store.deliveries.oldest();
+      return (
+        oldest && { at: oldest.queuedAt + context.site().timers.holdMs, expire: () => this.#expire(oldest) }
+      );
+    });
+  }
+
+  start(): void {
+    this.expiry.check();
+    for (const recipient of this.#context.store.deliveries.waitingRecipients()) this.#work(recipient);
+  }
+
+  hasRoom(recipient: string, size: number): boolean {
+    const { heldMessagesPerUser, heldBytesPerUser } = this.#context.site().capacity;
+    const held = this.#context.store.deliveries.heldFor(recipient);
+    return held.messages < heldMessagesPerUser && held.bytes + size <= heldBytesPerUser;
+  }
+
+  /** Call it in a transaction. Nothing is sent before that commits. */
+  add(parcel: Parcel, recipients: readonly string[], communication: number | null = null): void {
+    const { store, env, site } = this.#context;
+    const now = env.clock.now();
+    store.deliveries.add(parcel, recipients, communication, now);
+    store.afterCommit(() => {
+      for (const recipient of recipients) {
+        if (parcel.heading.alert !== undefined) this.#lines.get(recipient)?.wake.abort();
+        this.#work(recipient);
+      }
+      this.expiry.expect(now + site().timers.holdMs);
+    });
+  }
+
+  /** The user is back in reach. */
+  wake(user: string): void {
+    this.#lines.get(user)?.wake.abort();
+    this.events.emit('returned', user);
+  }
+
+  /** False if it had gone already. */
+  remove(delivery: Delivery): boolean {
+    const { store } = this.#context;
+    return store.note(() => {
+      const removed = store.deliveries.remove(delivery.id);
+      if (removed) store.afterCommit(() => this.events.emit('removed', delivery));
+      return removed;
+    });
+  }
+
+  giveUp(delivery: Delivery): void {
+    const { store, env } = this.#context;
+    store.note(() => {
+      if (!this.remove(delivery)) return;
+      env.log.warn({ recipient: delivery.recipient }, 'Gave up on a delivery');
+      if (delivery.communication === null) return;
+      this.tellUndelivered(store.communications.get(delivery.communication), delivery.recipient);
+    });
+  }
+
+  /** Tells the sender, once, unless the recipient has said that it arrived. Call it in a transaction. */
+  tellUndelivered(communication: Communication, recipient: string): void {
+    const { store, env } = this.#context;
+    const reports = store.communications.reportsOf(communication.id, recipient) ?? 0;
+    if ((reports & ~REPORTED.accepted) !== 0) return;
+    store.communications.changeReports(communication.id, recipient, reports, REPORTED.undelivered);
+    const heading = { sender: recipient, group: communication.group ?? undefined };
+    const notice = undeliveredNotice(communication.signalling, recipient, env.clock.now());
+    this.add({ carriage: 'message', service: 'sds', heading, signalling: [notice] }, [communication.sender]);
+  }
+
+  /** TS 24.282 12.4.2.1. Call it in a transaction. */
+  tellUnavailable(
+    { signalling, sender, group }: Communication,
+    recipients: readonly string[],
+    notificationType: FdNetworkNotification['notificationType'],
+  ): void {
+    const notice = encodeSignalling({
+      ...referenceTo(signalling),
+      messageType: 'FD NETWORK NOTIFICATION',
+      notificationType,
+      sentAt: this.#context.env.clock.now(),
+    });
+    const heading = { requestType: 'notify', sender, group: group ?? undefined };
+    this.add({ carriage: 'message', service: 'fd', heading, signalling: [notice] }, recipients);
+  }
+
+  /** What a failure to get any answer means for the delivery. */
+  outcomeOfError(error: unknown, recipient: string): Outcome {
+    if (error instanceof Rejection) return { kind: 'refused' };
+    const level = error instanceof SipError || error instanceof MsrpError ? 'debug' : 'error';
+    if (!this.#context.tasks.isStopping())
+      this.#context.env.log[level]({ err: error, recipient }, 'A delivery failed');
+    return { kind: 'later' };
+  }
+
+  retryDelayMs(failures: number): number {
+    const { retryFirstMs, retryLongestMs } = this.#context.site().timers;
+    return backoffMs(this.#context.env.random, failures, retryFirstMs, retryLongestMs);
+  }
+
+  #work(recipient: string): void {
+    if (this.#lines.has(recipient)) return;
+    const line = { wake: new AbortController() };
+    this.#lines.set(recipient, line);
+    this.#context.tasks.run(this.#drain(recipient, line));
+  }
+
+  async #drain(recipient: string, line: { wake: AbortController }): Promise<void> {
+    const { store, tasks } = this.#context;
+    try {
+      let failures = 0;
+      for (let next; !tasks.isStopping() && (next = store.deliveries.next(recipient));) {
+        // A wake that comes during the attempt ends the wait after it.
+        if (line.wake.signal.aborted) line.wake = new AbortController();
+        const outcome = await this.#attempt(next);
+        failures = outcome.kind === 'later' ? failures + 1 : 0;
+        if (outcome.kind === 'later')
+          await tasks.pause(outcome.afterMs ?? this.retryDelayMs(failures), line.wake.signal);
+      }
+    } finally {
+      this.#lines.delete(recipient);
+    }
+  }
+
+  async #attempt(delivery: Delivery): Promise<Outcome> {
+    const { recipient } = delivery;
+    const carry = async (): Promise<Outcome> => {
+      const parcel = this.#context.store.deliveries.parcelOf(delivery);
+      return this.#carrierOf(parcel)(delivery, parcel);
+    };
+    const outcome = await carry().catch((error: unknown) => this.outcomeOfError(error, recipient));
+    try {
+      if (outcome.kind === 'delivered') this.remove(delivery);
+      if (outcome.kind === 'refused') this.giveUp(delivery);
+      return outcome;
+    } catch (error) {
+      // The disk is full. It will go again, and the recipient drops a repeat.
+      return this.outcomeOfError(error, recipient);
+    }
+  }
+
+  #expire(delivery: Delivery): void {
+    const { store } = this.#context;
+    store.note(() => {
+      this.giveUp(delivery);
+      if (delivery.state === 'queued' || delivery.communication === null) return;
+      const communication = store.communications.get(delivery.communication);
+      this.tellUnavailable(communication, [delivery.recipient], 'FILE EXPIRED UNAVAILABLE TO DOWNLOAD');
+    });
+  }
+}

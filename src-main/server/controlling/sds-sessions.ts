@@ -1,0 +1,147 @@
+import { MsrpError, Refusal } from '../../msrp/errors.ts';
+import type { MsrpSession } from '../../msrp/session.ts';
+import { bytesSource } from '../../msrp/streams.ts';
+import type { IncomingInvite, SipSession } from '../../sip/types.ts';
+import { readBodies, writeBodies } from '../../wire/bodies.ts';
+import type { Body } from '../../wire/body.ts';
+import { payloadSize } from '../../wire/data-payload.ts';
+import { acceptsService } from '../../wire/feature-tags.ts';
+import { ACCEPT_TYPES } from '../../wire/sdp.ts';
+import type { Context } from '../core/context.ts';
+import { Rejection, rejectionFor, warning } from '../core/rejection.ts';
+import { BECAUSE, demandRoomForSession, hasRoomForSession, readMedia } from '../core/sessions.ts';
+import type { Delivery, Parcel } from '../store/deliveries.ts';
+import type { Admission } from './admission.ts';
+import type { Courier } from './courier.ts';
+import type { Intake } from './intake.ts';
+import { outcomeOf, type Outcome } from './queues.ts';
+import { decodeFrom, type Submission } from './submission.ts';
+
+/** A recipient accepts an SDS without asking its user. */
+const ANSWER_MS = 32_000;
+/** How long a caller has to send its one message and end the session. */
+const SESSION_MS = 30 * 60_000;
+/** How long after the media ends the caller's BYE may take. */
+const BYE_MS = 5000;
+const SIZE_WARNINGS: readonly unknown[] = [202, 208, 217, 218];
+
+/** Standalone SDS over the media plane (TS 24.282 9.2.3.4): taken whole from the sender, then queued. */
+export class SdsSessions {
+  readonly #context: Context;
+  readonly #admission: Admission;
+  readonly #intake: Intake;
+  readonly #courier: Courier;
+
+  constructor(context: Context, admission: Admission, intake: Intake, courier: Courier) {
+    this.#context = context;
+    this.#admission = admission;
+    this.#intake = intake;
+    this.#courier = courier;
+  }
+
+  async invited(invite: IncomingInvite, submission: Submission): Promise<void> {
+    const { msrp, tasks } = this.#context;
+    demandRoomForSession(this.#context);
+    const offer = readMedia(submission);
+    if (!acceptsService(invite.headers.all('Accept-Contact'), 'sds')) throw new Rejection(403);
+    // The size is not known yet. All is checked again when the message has come.
+    this.#admission.admit(submission, { service: 'sds', size: 0, mediaPlane: true });
+
+    const options = await this.#courier.mediaFrom(invite, submission.sender);
+    const media = await msrp.answer(offer, { acceptTypes: ACCEPT_TYPES.sds }, options);
+    const session = invite.accept(this.#courier.acceptance('sds', media.local));
+    tasks.run(this.#receive(session, media, submission));
+  }
+
+  /** The whole of one delivery, so that it holds its place in the queue. */
+  async carry({ recipient }: Delivery, parcel: Parcel): Promise<Outcome> {
+    const { msrp, tasks } = this.#context;
+    if (!hasRoomForSession(this.#context)) return { kind: 'later' };
+    const options = await this.#courier.mediaTo(recipient);
+    const media = await msrp.offer({ direction: 'sendonly', acceptTypes: ACCEPT_TYPES.sds }, options);
+    try {
+      const invitation = this.#courier.invite(recipient, parcel, media.local);
+      if (!(await tasks.within(ANSWER_MS, invitation.outcome))) invitation.cancel();
+      const { response, session } = await invitation.outcome;
+      if (!session) return outcomeOf(response);
+      return await send(session, media, response.body, parcel);
+    } finally {
+      media.close();
+    }
+  }
+
+  async #receive(session: SipSession, media: MsrpSession, submission: Submission): Promise<void> {
+    const { store, site, tasks } = this.#context;
+    let reason = BECAUSE.failed;
+    // Some peers send the two parts as two MSRP messages.
+    let signalling: Buffer | undefined;
+    const take = async (body: Body): Promise<void> => {
+      if (body.bytes.length === 0) return;
+      const {
+        signalling: [first],
+        payload,
+      } = readBodies(body);
+      const bytes = (signalling = first ?? signalling);
+      if (!bytes) throw warning(199);
+      const message = decodeFrom(submission.sender, bytes);
+      if (message.messageType !== 'SDS SIGNALLING PAYLOAD') throw warning(199);
+      if (!payload) return;
+      const size = payloadSize(payload);
+      await store.commit(() =>
+        this.#intake.take({
+          submission,
+          message,
+          signalling: bytes,
+          payload,
+          service: 'sds',
+          size,
+          mediaPlane: true,
+        }),
+      );
+      reason = BECAUSE.succeeded;
+    };
+
+    void session.ended.then(() => media.close());
+    media.open().catch(() => undefined); // A session that does not open closes.
+    const received = media.receiveMessages(site().capacity.sdsBytes, (body) =>
+      take(body).catch((error: unknown) => this.#refuse(error, session, media)),
+    );
+    await tasks.within(SESSION_MS, received);
+    await tasks.within(BYE_MS, session.ended);
+    media.close();
+    await session.bye(reason);
+  }
+
+  /** MSRP has no warnings, and its refusals are final. What may pass is shown as a broken session instead. */
+  #refuse(error: unknown, session: SipSession, media: MsrpSession): never {
+    const rejection = rejectionFor(error);
+    if (rejection && rejection.status < 500) {
+      throw new Refusal(SIZE_WARNINGS.includes(rejection.warning) ? 413 : 403, rejection.message);
+    }
+    this.#context.env.log.error({ err: error }, 'An SDS could not be stored');
+    void session.bye(BECAUSE.failed);
+    media.close();
+    throw new Refusal(408, 'The message could not be stored.');
+  }
+}
+
+async function send(
+  session: SipSession,
+  media: MsrpSession,
+  answer: Body | undefined,
+  parcel: Parcel,
+): Promise<Outcome> {
+  const { contentType, bytes } = writeBodies({ signalling: parcel.signalling, payload: parcel.payload });
+  void session.ended.then(() => media.close());
+  try {
+    await media.open(readMedia(readBodies(answer)));
+    await media.send(bytesSource(bytes), { contentType });
+    void session.bye(BECAUSE.succeeded);
+    return { kind: 'delivered' };
+  } catch (error) {
+    void session.bye(BECAUSE.failed);
+    // 413 is also what a recipient with a full disk says.
+    if (error instanceof MsrpError && [400, 403, 415].includes(error.status ?? 0)) return { kind: 'refused' };
+    throw error;
+  }
+}

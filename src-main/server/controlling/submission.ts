@@ -1,0 +1,38 @@
+import type { IncomingInvite, IncomingRequest } from '../../sip/types.ts';
+import { readBodies, type McdataBodies } from '../../wire/bodies.ts';
+import type { McdataInfo } from '../../wire/mcdata-info.ts';
+import { decodeSignalling } from '../../wire/signalling.ts';
+import type { Signalling } from '../../wire/signalling-messages.ts';
+import { assertedIdentity, readId } from '../core/identities.ts';
+import { namedSender } from '../core/notices.ts';
+import { forbidden, warning } from '../core/rejection.ts';
+import type { Authority } from '../core/router.ts';
+
+/** A user's request, as a participating function that may speak for that user has passed it on. */
+export interface Submission extends McdataBodies {
+  info: McdataInfo;
+  /** MCData ID. */
+  sender: string;
+  /** SIP identity. */
+  identity: string;
+  /** The first signalling part, decoded. */
+  message?: Signalling;
+}
+
+export function readSubmission(request: IncomingRequest | IncomingInvite, speaksFor: Authority): Submission {
+  const bodies = readBodies(request.body);
+  const { info } = bodies;
+  const sender = readId(info?.callingUserId);
+  if (!info || sender === undefined) throw warning(199);
+  const identity = assertedIdentity(request) ?? sender;
+  if (!speaksFor(sender) || !speaksFor(identity)) throw forbidden('Not Your Domain');
+  const [message] = bodies.signalling.map((bytes) => decodeFrom(sender, bytes));
+  return { ...bodies, info, sender, identity, message };
+}
+
+/** Decodes a message, and refuses one whose IE 51 names anyone but its sender. */
+export function decodeFrom(sender: string, signalling: Buffer): Signalling {
+  const message = decodeSignalling(signalling);
+  if ((readId(namedSender(message)) ?? sender) !== sender) throw forbidden('Not Your MCData ID');
+  return message;
+}

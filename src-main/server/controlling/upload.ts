@@ -1,0 +1,139 @@
+import { rm } from 'node:fs/promises';
+import { messageOf } from '../../base/errors.ts';
+import type { SessionOptions } from '../../msrp/endpoint.ts';
+import type { MsrpSession } from '../../msrp/session.ts';
+import { discardingSink } from '../../msrp/streams.ts';
+import type { IncomingInvite, SipResponse, SipSession } from '../../sip/types.ts';
+import { ACCEPT_TYPES, type MsrpDescription } from '../../wire/sdp.ts';
+import { warningHeader } from '../../wire/warning.ts';
+import type { Context } from '../core/context.ts';
+import { copyHeaders, isSuccess, isTemporary, relayed, tryLater } from '../core/rejection.ts';
+import { BECAUSE, isCancellation, LATE_BYE_MS, onAbort } from '../core/sessions.ts';
+import type { Courier } from './courier.ts';
+import type { Spool } from './spools.ts';
+
+export interface UploadOptions {
+  invite: IncomingInvite;
+  offer: MsrpDescription;
+  options: SessionOptions;
+  size: number;
+  communication: number;
+  /** False for a resume, whose recipients were invited before. */
+  awaitsRecipients: boolean;
+  onArriving: () => void;
+  withdraw: () => Promise<void>;
+}
+
+/** How long a sender has to end a session whose file has come. */
+const BYE_MS = 30_000;
+
+/** The sender's leg of one file transfer, from the 183 to the BYE. */
+export class Upload {
+  readonly #context: Context;
+  readonly #courier: Courier;
+  readonly #options: UploadOptions;
+  /** Resolves when there is no more point in keeping the sender waiting. */
+  readonly #decided = Promise.withResolvers<undefined>();
+  #acceptance?: SipResponse;
+  #refusal?: SipResponse;
+  #session?: SipSession;
+  #isStored = false;
+  #isUnwanted = false;
+
+  constructor(context: Context, courier: Courier, options: UploadOptions) {
+    this.#context = context;
+    this.#courier = courier;
+    this.#options = options;
+    onAbort(options.invite.cancelled, () => this.#decided.resolve(undefined));
+  }
+
+  /** A recipient has answered. The first 200 is what TS 24.282 10.2.5.4.4 waits for. */
+  hear(response: SipResponse): void {
+    if (isSuccess(response)) {
+      this.#acceptance ??= response;
+      this.#decided.resolve(undefined);
+    } else if (!isTemporary(response)) {
+      this.#refusal = response;
+    }
+  }
+
+  /** No recipient is left. */
+  unwanted(allDeclined: boolean): void {
+    this.#isUnwanted = true;
+    if (this.#isStored) return;
+    const { invite } = this.#options;
+    if (allDeclined) invite.reject(480, { headers: [warningHeader(110, this.#context.site().domain)] });
+    else if (this.#refusal) invite.reject(...relayed(this.#refusal));
+    this.#stop(allDeclined ? BECAUSE.cancelled : BECAUSE.failed);
+  }
+
+  supersede(): void {
+    this.#stop(BECAUSE.failed);
+  }
+
+  /** With no spool, or a whole one, the octets are of no use, but the sender is owed its 200. */
+  async run(found: Spool | undefined): Promise<void> {
+    const { tasks, site, env } = this.#context;
+    const { invite, awaitsRecipients, withdraw, onArriving } = this.#options;
+    const spool = found?.complete ? undefined : found;
+    spool?.expectUpload();
+    try {
+      // Past the grace we take the file ourselves, for those who are away or have not decided.
+      if (awaitsRecipients) await tasks.within(site().timers.answerGraceMs, this.#decided.promise);
+      if (!invite.answered && !tasks.isStopping()) await this.#receive(spool, onArriving);
+    } catch (error) {
+      env.log.info({ cause: messageOf(error) }, 'An upload broke off');
+    }
+
+    // A cancel is a BYE, which its broken media may overtake.
+    const session = this.#session;
+    if (session) await tasks.within(this.#isStored ? BYE_MS : LATE_BYE_MS, session.ended);
+    this.#stop(this.#isStored ? BECAUSE.succeeded : BECAUSE.failed);
+    const end = await session?.ended;
+    try {
+      if (isCancellation(invite.cancelReason ?? (end?.cause === 'remote' ? end.reason : undefined)))
+        await withdraw();
+    } finally {
+      spool?.uploadEnded();
+    }
+    // Opening the sink may have made the file again after its release.
+    if (spool && this.#isUnwanted) await rm(spool.path, { force: true });
+  }
+
+  async #receive(spool: Spool | undefined, onArriving: () => void): Promise<void> {
+    const { invite, offer, options, size, communication } = this.#options;
+    const { store, msrp } = this.#context;
+    const { range, ...selector } = offer.file ?? {};
+    const offset = spool
+      ? await spool.resumePoint(offer.file ?? {})
+      : Math.min((range?.start ?? 1) - 1, size);
+    const sink = spool ? await spool.openSink(offset) : discardingSink();
+    let media: MsrpSession | undefined;
+    try {
+      // 10.2.5.4.2. The range is repeated only if we go on from it.
+      const file = { ...selector, createdAt: undefined, range: offset > 0 ? range : undefined };
+      media = await msrp.answer(offer, { acceptTypes: ACCEPT_TYPES.fd, file }, options);
+      const warnings = this.#acceptance && copyHeaders(this.#acceptance, 'Warning');
+      this.#session = invite.accept(this.#courier.acceptance('fd', media.local, warnings));
+      void this.#session.ended.then(() => media?.close());
+      media.open().catch(() => undefined); // The receive fails with the same cause.
+      onArriving();
+      const commit = async (): Promise<void> => {
+        if (spool) await store.commit(() => store.spools.markComplete(communication));
+        spool?.uploadCompleted();
+        this.#isStored = true;
+      };
+      await media.receive(sink, { commit });
+    } catch (error) {
+      if (!this.#session) media?.close();
+      await sink.abort();
+      throw error;
+    }
+  }
+
+  #stop(reason: string): void {
+    this.#decided.resolve(undefined);
+    this.#options.invite.reject(480, tryLater(480, 'The File Was Not Taken', 5).reply);
+    void this.#session?.bye(reason);
+  }
+}

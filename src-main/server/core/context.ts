@@ -1,0 +1,19 @@
+import type { Environment } from '../../base/environment.ts';
+import type { MsrpEndpoint } from '../../msrp/endpoint.ts';
+import type { Site } from '../site/site.ts';
+import type { Store } from '../store/store.ts';
+import type { Tokens } from '../tokens/tokens.ts';
+import type { Routes } from './routes.ts';
+import type { Tasks } from './tasks.ts';
+
+/** What the parts of one server process share. */
+export interface Context {
+  env: Environment;
+  /** Ask each time: a reload replaces the site. */
+  site: () => Site;
+  store: Store;
+  routes: Routes;
+  msrp: MsrpEndpoint;
+  tokens: Tokens;
+  tasks: Tasks;
+}

@@ -1,0 +1,55 @@
+import { parseAddress } from '../../sip/syntax.ts';
+import type { RequestDetails } from '../../sip/types.ts';
+import { isId, normalizeId } from '../../wire/identity.ts';
+import type { Peer } from '../site/function-settings.ts';
+import type { Site } from '../site/site.ts';
+import { Rejection } from './rejection.ts';
+
+const LONGEST_ID = 512;
+
+/** An ID from a body, in normal form. It will be stored and written into headers, so it must be a URI. */
+export function readId(text: string): string;
+export function readId(text: string | undefined): string | undefined;
+export function readId(text: string | undefined): string | undefined {
+  if (text === undefined) return undefined;
+  const id = normalizeId(text);
+  if (!isId(id) || id.length > LONGEST_ID) throw new Rejection(400, { reason: 'MCData ID Is Not A URI' });
+  return id;
+}
+
+/** Only meaningful in a request from the proxy or a peer. RFC 3325 allows a SIP and a tel URI. */
+export function assertedIdentity({ headers }: Pick<RequestDetails, 'headers'>): string | undefined {
+  const uris = headers.list('P-Asserted-Identity').flatMap((value) => parseAddress(value)?.uri ?? []);
+  return readId(uris.find((uri) => /^sips?:/i.test(uri)) ?? uris[0]);
+}
+
+export function domainOf(id: string): string | undefined {
+  return /^sips?:[^@]*@(\[.*\]|[^:]+)/.exec(id)?.[1];
+}
+
+/** `sip:mcdata@example.org` becomes `sip:mcdata-controlling@example.org`. */
+export function derivedPsi(service: string, role: 'controlling' | 'terminating'): string {
+  return normalizeId(service).replace(
+    /^(sips?:)(?:([^@]*)@)?/,
+    (_, scheme: string, user = 'mcdata') => `${scheme}${String(user)}-${role}@`,
+  );
+}
+
+export function controllingPsiOf(system: Pick<Peer, 'service' | 'controllingService'>): string {
+  return normalizeId(system.controllingService ?? derivedPsi(system.service, 'controlling'));
+}
+
+export function belongsToSite(site: Site, id: string): boolean {
+  return site.users.has(id) || site.groups.has(id) || domainOf(id) === site.domain.toLowerCase();
+}
+
+/** A peer that lists our own domain is another process of this system. */
+export function isSameSystem(site: Site, peer: Peer): boolean {
+  return peer.domains.includes(site.domain.toLowerCase());
+}
+
+export function belongsToPeer(site: Site, peer: Peer, id: string): boolean {
+  if (peer.ids.some((own) => normalizeId(own) === id)) return true;
+  if (site.users.has(id) || site.groups.has(id)) return isSameSystem(site, peer);
+  return peer.domains.includes(domainOf(id) ?? '');
+}

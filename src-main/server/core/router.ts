@@ -1,0 +1,160 @@
+import type { IncomingInvite, IncomingRequest, SipReceiver } from '../../sip/types.ts';
+import { acceptsService } from '../../wire/feature-tags.ts';
+import { normalizeId } from '../../wire/identity.ts';
+import { warningHeader } from '../../wire/warning.ts';
+import type { Context } from './context.ts';
+import type { Gate, Origin } from './gate.ts';
+import { belongsToPeer, controllingPsiOf, isSameSystem } from './identities.ts';
+import { RateLimit } from './rate-limit.ts';
+import type { Registrar } from './registrar.ts';
+import { congested, forbidden, Rejection, rejectionFor, tryLater } from './rejection.ts';
+
+/** Whether the function that sent a request may speak for a user, a group or a SIP identity. */
+export type Authority = (id: string) => boolean;
+
+/** One side of a function. Each method resolves once it has answered, or throws a Rejection. */
+export interface Procedures<Sender> {
+  request(request: IncomingRequest, sender: Sender): Promise<void>;
+  invite(invite: IncomingInvite, sender: Sender): Promise<void>;
+}
+
+/** Those that this process runs. */
+export interface Functions {
+  /** Given the terminal's SIP identity. */
+  originating?: Procedures<string>;
+  terminating?: Procedures<Authority>;
+  controlling?: Procedures<Authority>;
+}
+
+type Incoming = IncomingRequest | IncomingInvite;
+
+const METHODS = ['REGISTER', 'MESSAGE', 'PUBLISH', 'SUBSCRIBE', 'INVITE'];
+const BURST_SECONDS = 10;
+
+/** Takes every request of the process to the function that its PSI names, if its sender may go there. */
+export class Router implements SipReceiver {
+  /** Refusals sent to the network, by status. */
+  readonly refusals = new Map<number, number>();
+  readonly #context: Context;
+  readonly #gate: Gate;
+  readonly #registrar: Registrar;
+  readonly #functions: Functions;
+  readonly #requestRate: RateLimit;
+  /** Counted apart, so that a large fan-out does not shut senders out. */
+  readonly #pending = new Map<object, number>();
+
+  constructor(context: Context, gate: Gate, registrar: Registrar, functions: Functions) {
+    this.#context = context;
+    this.#gate = gate;
+    this.#registrar = registrar;
+    this.#functions = functions;
+    this.#requestRate = new RateLimit(context.env.clock, () => {
+      const perSecond = context.site().capacity.requestsPerSecond;
+      return { perSecond, burst: perSecond * BURST_SECONDS };
+    });
+  }
+
+  request(request: IncomingRequest): void {
+    this.#receive(request);
+  }
+
+  invite(invite: IncomingInvite): void {
+    this.#receive(invite);
+  }
+
+  #receive(request: Incoming): void {
+    this.#context.tasks.run(this.#route(request).catch((error: unknown) => this.#refuse(request, error)));
+  }
+
+  async #route(request: Incoming): Promise<void> {
+    if (this.#context.tasks.isStopping()) throw tryLater(503, 'Server Closing', 1);
+    if (!METHODS.includes(request.method)) {
+      throw new Rejection(405, {
+        headers: [['Allow', [...METHODS, 'ACK', 'CANCEL', 'BYE', 'OPTIONS'].join(', ')]],
+      });
+    }
+    const { originating, terminating, controlling } = this.#functions;
+    if (request.method === 'REGISTER' && 'respond' in request && request.connection) {
+      if (!originating) throw forbidden('No Participating Function Here');
+      this.#registrar.register(request, request.connection);
+      return;
+    }
+
+    const origin = this.#gate.originOf(request);
+    const { psi } = this.#context.routes;
+    const target = normalizeId(request.uri);
+    if (!Object.values(psi).includes(target))
+      throw new Rejection(404, { reason: 'Unknown Service Identity' });
+    if (origin.kind === 'terminal') {
+      if (target !== psi.participating) throw forbidden('Not For Terminals');
+      this.#limitRate(origin.identity);
+      await this.#run(originating, request, origin.identity);
+    } else if (target === psi.controlling) {
+      await this.#run(controlling, request, this.#authorityOf(origin, 'participating'));
+    } else {
+      await this.#run(terminating, request, this.#authorityOf(origin, 'controlling'));
+    }
+  }
+
+  async #run<Sender>(
+    procedures: Procedures<Sender> | undefined,
+    request: Incoming,
+    sender: Sender,
+  ): Promise<void> {
+    if (!procedures) throw tryLater(503, 'That Function Does Not Run Here', 30);
+    const count = (change: number): number => {
+      const pending = (this.#pending.get(procedures) ?? 0) + change;
+      this.#pending.set(procedures, pending);
+      return pending;
+    };
+    try {
+      // Step 1 of TS 24.282 9.2.2.4.2, 10.2.5.3.3, 10.2.5.3.4, 10.2.5.4.4, 12.2.2.1, 12.2.2.2 and 12.2.3.
+      if (count(+1) > this.#context.site().capacity.pendingRequests && !isAlert(request)) throw congested();
+      if ('respond' in request) await procedures.request(request, sender);
+      else await procedures.invite(request, sender);
+    } finally {
+      count(-1);
+    }
+  }
+
+  #limitRate(identity: string): void {
+    const wait = this.#requestRate.waitFor(identity);
+    if (wait > 0) throw tryLater(500, 'Too Many Requests', wait);
+    this.#requestRate.spend(identity);
+  }
+
+  #authorityOf(
+    origin: Exclude<Origin, { kind: 'terminal' }>,
+    role: 'participating' | 'controlling',
+  ): Authority {
+    if (origin.kind === 'site') return () => true;
+    const { peer } = origin;
+    const site = this.#context.site();
+    if (!peer.functions.includes(role)) throw forbidden('Not That Function');
+    if (isSameSystem(site, peer)) return () => true;
+    const psis = [normalizeId(peer.service), controllingPsiOf(peer)];
+    return (id) => belongsToPeer(site, peer, id) || psis.includes(id);
+  }
+
+  #refuse(request: Incoming, error: unknown): void {
+    const { env, site } = this.#context;
+    const known = rejectionFor(error);
+    if (!known) env.log.error({ err: error, method: request.method }, 'A request could not be handled');
+    const { status, reply, warning, message } = known ?? tryLater(500, 'Server Internal Error', 5);
+    if (request.connection && status !== 401) {
+      this.refusals.set(status, (this.refusals.get(status) ?? 0) + 1);
+      env.log.info(
+        { method: request.method, from: request.from, status, cause: message },
+        'Refused a request',
+      );
+    }
+    const headers = [...(reply.headers ?? []), ...(warning ? [warningHeader(warning, site().domain)] : [])];
+    if ('respond' in request) request.respond(status, { ...reply, headers });
+    else request.reject(status, { ...reply, headers });
+  }
+}
+
+/** Of all MESSAGEs, only an emergency alert asks for the plain MCData service. */
+function isAlert({ method, headers }: Incoming): boolean {
+  return method === 'MESSAGE' && acceptsService(headers.all('Accept-Contact'), 'mcdata');
+}

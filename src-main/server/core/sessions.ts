@@ -1,0 +1,50 @@
+import type { SessionEnd } from '../../sip/types.ts';
+import type { McdataBodies } from '../../wire/bodies.ts';
+import { parseReason, REASON, reasonHeader } from '../../wire/reason.ts';
+import { readSdp, type MsrpDescription } from '../../wire/sdp.ts';
+import { WireError } from '../../wire/wire-error.ts';
+import type { Context } from './context.ts';
+import { congested, Rejection } from './rejection.ts';
+
+/** Reason header values for BYE and CANCEL. */
+export const BECAUSE = {
+  succeeded: reasonHeader(REASON.succeeded)[1],
+  failed: reasonHeader(REASON.failed)[1],
+  cancelled: reasonHeader(REASON.cancelled)[1],
+};
+
+/** How long a BYE may lag behind the end of its media, which comes over another connection. */
+export const LATE_BYE_MS = 1000;
+
+/** A user's cancel is final. Any other end of a transfer leaves it to be tried again. */
+export function isCancellation(reason: SessionEnd['reason']): boolean {
+  return reason !== undefined && parseReason([reason])?.cause === REASON.cancelled.cause;
+}
+
+/** TS 24.282 10.2.5.4.4 step 2. */
+export function readMedia({ sdp }: McdataBodies): MsrpDescription {
+  try {
+    if (sdp) return readSdp(sdp.bytes);
+  } catch (error) {
+    if (!(error instanceof WireError)) throw error;
+  }
+  throw new Rejection(488);
+}
+
+export function hasRoomForSession({ msrp, site }: Context): boolean {
+  return msrp.sessionCount < site().capacity.sessions;
+}
+
+export function demandRoomForSession(context: Context): void {
+  if (!hasRoomForSession(context)) throw congested();
+}
+
+/** The user part of a new MCData session identity. */
+export function newSessionName({ env }: Context): string {
+  return `session-${env.random.token(12)}`;
+}
+
+export function onAbort(signal: AbortSignal, run: () => void): void {
+  if (signal.aborted) run();
+  else signal.addEventListener('abort', run, { once: true });
+}

@@ -1,0 +1,91 @@
+import type { SessionOptions } from '../../msrp/endpoint.ts';
+import { MsrpRelay } from '../../msrp/relay.ts';
+import type {
+  Acceptance,
+  IncomingInvite,
+  Invitation,
+  InviteOutcome,
+  OutgoingInvite,
+  SipSender,
+  SipSession,
+} from '../../sip/types.ts';
+import { readBodies, writeBodies, type McdataBodies } from '../../wire/bodies.ts';
+import { writeSdp } from '../../wire/sdp.ts';
+import type { Context } from '../core/context.ts';
+import { copyHeaders, relayed } from '../core/rejection.ts';
+import { BECAUSE, demandRoomForSession, onAbort, readMedia } from '../core/sessions.ts';
+
+/** An INVITE to pass on. */
+export interface Crossing {
+  incoming: IncomingInvite;
+  sender: SipSender;
+  outgoing: Omit<OutgoingInvite, 'body'>;
+  bodies: McdataBodies;
+  /** Puts us in the media path. Absent when the controlling function shares our MSRP port (10.2.5.3.1 NOTE 2). */
+  media?: { caller: SessionOptions; callee: SessionOptions };
+  /** Our Contact and refresher towards the caller. Its headers replace the callee's P-Asserted-Identity. */
+  acceptance: Acceptance;
+  /** Waits for the final response, and may throw a Rejection in its place. */
+  outcomeOf?: (invitation: Invitation) => Promise<InviteOutcome>;
+}
+
+/**
+ * The participating function as a back-to-back user agent (TS 24.282 10.2.5.3.3 and 10.2.5.3.4).
+ * Each side has its own dialog and session timer.
+ */
+export async function bridge(context: Context, crossing: Crossing): Promise<void> {
+  const { bodies, media } = crossing;
+  if (!media) return connect(context, crossing);
+  demandRoomForSession(context);
+  const relay = await MsrpRelay.offer(context.msrp, readMedia(bodies), media);
+  try {
+    // 10.2.5.3.1: our address and port, and our URI before the caller's.
+    await connect(context, { ...crossing, bodies: { ...bodies, sdp: writeSdp(relay.offer) } }, relay);
+  } catch (error) {
+    relay.close();
+    throw error;
+  }
+}
+
+async function connect(context: Context, crossing: Crossing, relay?: MsrpRelay): Promise<void> {
+  const { incoming, sender, outgoing, bodies, acceptance, outcomeOf = ({ outcome }) => outcome } = crossing;
+  const invitation = sender.invite({
+    ...outgoing,
+    body: writeBodies(bodies),
+    sessionExpires: context.site().timers.sessionExpiresSeconds,
+    onProgress: ({ status }) => incoming.progress(status, { contact: acceptance.contact }),
+  });
+  onAbort(incoming.cancelled, () => invitation.cancel(incoming.cancelReason));
+  const { response, session: callee } = await outcomeOf(invitation);
+  if (!callee) {
+    relay?.close();
+    incoming.reject(...relayed(response));
+    return;
+  }
+
+  try {
+    let { body } = response;
+    if (relay) {
+      // 10.2.5.3.2. Any mcdata-info of the 200 goes on as it is.
+      const answer = readBodies(body);
+      body = writeBodies({ info: answer.info, sdp: writeSdp(await relay.answer(readMedia(answer))) });
+    }
+    const identity = acceptance.headers ?? copyHeaders(response, 'P-Asserted-Identity');
+    const headers = [...identity, ...copyHeaders(response, 'Warning')];
+    const caller = incoming.accept({ ...acceptance, headers, body });
+    endTogether(caller, callee, incoming.cancelReason, relay);
+  } catch (error) {
+    void callee.bye(BECAUSE.failed);
+    throw error;
+  }
+}
+
+/** The Reason travels on, since it tells a cancel, which is final, from a broken link. */
+function endTogether(caller: SipSession, callee: SipSession, cancelReason?: string, relay?: MsrpRelay): void {
+  const follow = async (first: SipSession, other: SipSession): Promise<void> => {
+    const { cause, reason } = await first.ended;
+    await other.bye(cause === 'remote' ? (reason ?? cancelReason) : (cancelReason ?? BECAUSE.failed));
+  };
+  // The media stays up until the BYE is through, or the far end would take a cancel for a broken link.
+  void Promise.all([follow(caller, callee), follow(callee, caller)]).then(() => relay?.close());
+}

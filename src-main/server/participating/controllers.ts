@@ -1,0 +1,47 @@
+import type { Header } from '../../sip/headers.ts';
+import type { Addressing, Content, SipResponse } from '../../sip/types.ts';
+import { writeBodies, type McdataBodies } from '../../wire/bodies.ts';
+import { ICSI, type Service } from '../../wire/feature-tags.ts';
+import type { Context } from '../core/context.ts';
+import type { Route } from '../core/routes.ts';
+
+/** A request on its way from the participating function to a controlling one. */
+export interface Onward {
+  route: Route;
+  service: Service | 'mcdata';
+  /** The caller's SIP identity, as we have proven it. */
+  identity: string;
+  headers: Header[];
+  bodies: Partial<McdataBodies>;
+}
+
+/** TS 24.282 12.2.2.1 steps 8, 9, 11, 12 and 14; 10.2.5.3.3 steps 11, 13 and 14. */
+export function addressed({ routes }: Context, onward: Omit<Onward, 'bodies'>): Addressing & Content {
+  const { route, service, identity, headers } = onward;
+  return {
+    uri: route.psi,
+    from: routes.psi.participating,
+    headers: [
+      ...route.headers,
+      ...headers,
+      ['P-Asserted-Service', ICSI[service]],
+      ['P-Asserted-Identity', `<${identity}>`],
+    ],
+  };
+}
+
+/** Shorter than a terminal's own wait, so that it hears "try later" and does not blame its link. */
+const CONTROLLER_TIMEOUT_MS = 20_000;
+
+export function askController(
+  context: Context,
+  method: 'MESSAGE' | 'PUBLISH',
+  onward: Onward,
+): Promise<SipResponse> {
+  return onward.route.sender.request({
+    method,
+    ...addressed(context, onward),
+    body: writeBodies(onward.bodies),
+    timeoutMs: onward.route.trunk && CONTROLLER_TIMEOUT_MS,
+  });
+}

@@ -1,0 +1,164 @@
+import type { Header } from '../../sip/headers.ts';
+import { readBodies, writeBodies } from '../../wire/bodies.ts';
+import { serverHeaders, type Service } from '../../wire/feature-tags.ts';
+import { parseFileMetadata } from '../../wire/file-metadata.ts';
+import type { FdSignalling, SdsSignalling } from '../../wire/signalling-messages.ts';
+import type { Context } from '../core/context.ts';
+import { DeadlineTimer } from '../core/deadline-timer.ts';
+import { undeliveredNotice } from '../core/notices.ts';
+import { isSuccess, isTemporary, Rejection } from '../core/rejection.ts';
+import type { Copy, Holder } from '../store/copies.ts';
+import { askController } from './controllers.ts';
+import type { Terminals } from './terminals.ts';
+
+/** How long after a delivery an UNDELIVERED still finds a copy here. A later one goes to the sender. */
+const KEEP_MS = 3_600_000;
+
+/** The participating function's own copies: SDS for re-delivery on TDP1, and the stored file list. */
+export class KeptMessages {
+  readonly timer: DeadlineTimer;
+  readonly #context: Context;
+  readonly #terminals: Terminals;
+  /** Re-deliveries that await their answer. A new UNDELIVERED may overtake the 200. */
+  readonly #inFlight = new Map<string, 'sent' | 'reported'>();
+
+  constructor(context: Context, terminals: Terminals) {
+    this.#context = context;
+    this.#terminals = terminals;
+    this.timer = new DeadlineTimer(context, () => {
+      const holder = context.store.copies.nextDue();
+      return holder && { at: holder.dueAt, expire: () => this.#expire(holder) };
+    });
+  }
+
+  /** A copy that cannot be kept does not stop the delivery. */
+  keep(user: string, copy: Copy, message: SdsSignalling | FdSignalling): void {
+    const { store, env, site } = this.#context;
+    const now = env.clock.now();
+    const giveUpAt = now + site().timers.holdMs;
+    const holder =
+      message.messageType === 'SDS SIGNALLING PAYLOAD'
+        ? ({ user, state: 'relayed', dueAt: now + KEEP_MS, giveUpAt } as const)
+        : ({ user, state: 'offered', dueAt: availableUntil(message) ?? giveUpAt, giveUpAt } as const);
+    this.#tryTo(() => store.copies.keep(copy, holder));
+    this.timer.expect(holder.dueAt);
+  }
+
+  /** TS 24.282 12.2.2.1 steps 6, 6a and 13. It also stops TDP1. */
+  forget(user: string, sender: string, messageId: string): void {
+    const { copies } = this.#context.store;
+    const holder = copies.holder(user, sender, messageId);
+    if (holder) this.#tryTo(() => copies.release(holder));
+  }
+
+  /** For a notice that does not say who sent the file. */
+  forgetFile(user: string, messageId: string): void {
+    const { copies } = this.#context.store;
+    const holder = copies.offeredTo(user).find((each) => each.messageId === messageId);
+    if (holder) this.#tryTo(() => copies.release(holder));
+  }
+
+  /** 12.2.2.1 step 5. False if there is no copy to deliver again. */
+  async startRedelivery(user: string, sender: string, messageId: string): Promise<boolean> {
+    const { store, env, site } = this.#context;
+    return store.commit(() => {
+      const holder = store.copies.holder(user, sender, messageId);
+      if (!holder || holder.state === 'offered') return false;
+      if (this.#inFlight.has(keyOf(holder))) this.#inFlight.set(keyOf(holder), 'reported');
+      if (holder.state === 'undelivered') return true;
+      const dueAt = env.clock.now() + site().timers.tdp1Ms;
+      store.copies.update(holder, 'undelivered', dueAt);
+      store.afterCommit(() => this.timer.expect(dueAt));
+      return true;
+    });
+  }
+
+  /** Offers the stored file list to a terminal that has not seen it. */
+  async offerStoredFiles(user: string): Promise<void> {
+    const { copies } = this.#context.store;
+    for (const copy of copies.offeredTo(user).map((holder) => copies.get(holder.copy)))
+      await this.#send(user, copy, 'fd');
+  }
+
+  #expire(holder: Holder): void {
+    const { store, env, site, tasks } = this.#context;
+    if (holder.state !== 'undelivered') {
+      store.note(() => store.copies.release(holder));
+      return;
+    }
+    // TDP1 starts again first, so that a kill or a failure from here on leads to another attempt.
+    const dueAt = env.clock.now() + site().timers.tdp1Ms;
+    store.note(() => store.copies.update(holder, 'undelivered', dueAt));
+    tasks.run(this.#redeliver(holder, store.copies.get(holder.copy)));
+  }
+
+  /** TDP1 has expired (F.2.1). */
+  async #redeliver(holder: Holder, copy: Copy): Promise<void> {
+    const { store, env } = this.#context;
+    const { user, giveUpAt } = holder;
+    if (env.clock.now() >= giveUpAt || !this.#terminals.isBound(user)) {
+      if (await this.#tellSender(user, copy)) this.#tryTo(() => store.copies.release(holder));
+      return;
+    }
+    const key = keyOf(holder);
+    if (this.#inFlight.has(key)) return;
+    this.#inFlight.set(key, 'sent');
+    const taken = await this.#send(user, copy, 'sds');
+    const reportedAgain = this.#inFlight.get(key) === 'reported';
+    this.#inFlight.delete(key);
+    const keepUntil = env.clock.now() + KEEP_MS;
+    if (taken && !reportedAgain) this.#tryTo(() => store.copies.update(holder, 'relayed', keepUntil));
+  }
+
+  /** True if the terminal took it. */
+  async #send(user: string, copy: Copy, service: Service): Promise<boolean> {
+    const bodies = readBodies({ contentType: copy.contentType, bytes: copy.body });
+    const headers: Header[] = [
+      ...serverHeaders(service),
+      ['P-Asserted-Identity', `<${copy.assertedIdentity}>`],
+    ];
+    const body = writeBodies({ ...bodies, info: { ...bodies.info, requestUri: user } });
+    try {
+      return isSuccess(await this.#terminals.message(user, { headers, body }));
+    } catch (error) {
+      if (error instanceof Rejection) return false;
+      throw error;
+    }
+  }
+
+  /** Passes UNDELIVERED on after all, so that the message is not lost in silence. False to try again. */
+  async #tellSender(user: string, copy: Copy): Promise<boolean> {
+    const { routes, site, env } = this.#context;
+    const { info, signalling } = readBodies({ contentType: copy.contentType, bytes: copy.body });
+    const route = routes.controller(copy.group || copy.sender, info?.controllerPsi);
+    if (!route) return true;
+    const response = await askController(this.#context, 'MESSAGE', {
+      route,
+      service: 'sds',
+      identity: site().users.get(user)?.identity ?? user,
+      headers: serverHeaders('sds').filter(([name]) => name === 'Accept-Contact'),
+      bodies: {
+        info: { callingUserId: user, callingGroupId: copy.group || undefined },
+        recipients: [copy.sender],
+        signalling: signalling.map((original) => undeliveredNotice(original, user, env.clock.now())),
+      },
+    });
+    return !isTemporary(response);
+  }
+
+  #tryTo(write: () => void): void {
+    try {
+      this.#context.store.note(write);
+    } catch (error) {
+      this.#context.env.log.warn({ err: error }, 'The copy of a message could not be updated');
+    }
+  }
+}
+
+function keyOf({ copy, user }: Holder): string {
+  return `${copy} ${user}`;
+}
+
+function availableUntil({ metadata }: FdSignalling): number | undefined {
+  return metadata === undefined ? undefined : parseFileMetadata(metadata).availableUntil;
+}

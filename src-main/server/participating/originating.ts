@@ -1,0 +1,209 @@
+import type { IncomingInvite, IncomingRequest } from '../../sip/types.ts';
+import { readBodies, type McdataBodies } from '../../wire/bodies.ts';
+import { payloadSize } from '../../wire/data-payload.ts';
+import { focusContactTags, contactTags, type Service } from '../../wire/feature-tags.ts';
+import { sameId } from '../../wire/identity.ts';
+import { writeInfo, type McdataInfo } from '../../wire/mcdata-info.ts';
+import { decodeSignalling } from '../../wire/signalling.ts';
+import type { Signalling } from '../../wire/signalling-messages.ts';
+import type { Context } from '../core/context.ts';
+import { readId } from '../core/identities.ts';
+import { isReport, namedSender, type Report } from '../core/notices.ts';
+import { copyHeaders, forbidden, isSuccess, Rejection, relayed, warning } from '../core/rejection.ts';
+import { mediaWithServer, mediaWithTerminal, type Route } from '../core/routes.ts';
+import { newSessionName, readMedia } from '../core/sessions.ts';
+import type { User } from '../site/people.ts';
+import type { Affiliations } from './affiliations.ts';
+import { bridge } from './bridge.ts';
+import { addressed, askController } from './controllers.ts';
+import type { KeptMessages } from './kept-messages.ts';
+import type { Caller, Terminals } from './terminals.ts';
+
+/** What a terminal sent, with the sender's own say about who they are replaced by ours. */
+interface Submission extends Caller {
+  bodies: McdataBodies & { info: McdataInfo };
+  message?: Signalling;
+  /** The group that it is for or about. */
+  group?: string;
+}
+
+/** The originating participating function: from a served user towards a controlling function. */
+export class Originating {
+  readonly #context: Context;
+  readonly #terminals: Terminals;
+  readonly #affiliations: Affiliations;
+  readonly #kept: KeptMessages;
+
+  constructor(context: Context, terminals: Terminals, affiliations: Affiliations, kept: KeptMessages) {
+    this.#context = context;
+    this.#terminals = terminals;
+    this.#affiliations = affiliations;
+    this.#kept = kept;
+  }
+
+  async message(request: IncomingRequest, identity: string): Promise<void> {
+    const submission = this.#read(request, identity);
+    const { bodies, message, user, group } = submission;
+    if (isReport(message)) return this.#report(request, submission, message);
+    if (bodies.info.alert !== undefined) return this.#alert(request, submission);
+
+    const host = group ?? user.mcdataId;
+    if (bodies.info.requestType === 'msf-disc-req') {
+      await this.#forward(request, submission, 'fd', this.#controller(host, bodies.info.controllerPsi));
+    } else if (message?.messageType === 'FD HTTP TERMINATION') {
+      await this.#forward(request, submission, 'fd', this.#controller(host));
+    } else if (message?.messageType === 'FD SIGNALLING PAYLOAD' && bodies.info.requestType) {
+      const route = this.#controller(host);
+      checkRights(submission);
+      await this.#forward(request, submission, 'fd', route);
+    } else if (
+      message?.messageType === 'SDS SIGNALLING PAYLOAD' &&
+      bodies.info.requestType &&
+      bodies.payload
+    ) {
+      const route = this.#controller(host);
+      const size = payloadSize(bodies.payload);
+      checkRights(submission, size);
+      if (size > (this.#context.site().limits.signallingBytes ?? Infinity)) throw warning(203);
+      await this.#forward(request, submission, 'sds', route);
+    } else {
+      throw warning(199);
+    }
+  }
+
+  /** TS 24.282 10.2.5.3.3, which SDS over the media plane follows too (9.2.3.3). */
+  async invite(incoming: IncomingInvite, identity: string): Promise<void> {
+    const context = this.#context;
+    const submission = this.#read(incoming, identity); // Steps 2, 3 and 12
+    const { bodies, user, group } = submission;
+    const { requestType } = bodies.info;
+    if (requestType === undefined) throw warning(199);
+    const service = requestType.endsWith('-fd') ? 'fd' : 'sds';
+    const route = this.#controller(group ?? user.mcdataId); // Steps 4 and 5
+    checkRights(submission, readMedia(bodies).file?.size); // Steps 6 and 7
+
+    const headers = copyHeaders(incoming, 'Accept-Contact');
+    const callee = await route.trunk?.connection();
+    await bridge(context, {
+      incoming,
+      bodies,
+      sender: callee ?? route.sender,
+      // Steps 8 to 16
+      outgoing: {
+        ...addressed(context, { route, service, identity, headers }),
+        contact: { user: newSessionName(context), params: contactTags(service) },
+      },
+      media: callee &&
+        incoming.connection && {
+          caller: mediaWithTerminal(incoming.connection),
+          callee: mediaWithServer(callee),
+        },
+      // Steps 4, 5 and 7 on the 200. Our session identity stands for the controlling function's.
+      acceptance: {
+        contact: { user: newSessionName(context), params: focusContactTags(service) },
+        refresher: 'uac',
+      },
+    });
+  }
+
+  /** 12.2.2.1. The draft's step 4, which demands mcdata-controller-psi, is void in the later text. */
+  async #report(request: IncomingRequest, submission: Submission, report: Report): Promise<void> {
+    const { bodies, group } = submission;
+    const user = submission.user.mcdataId;
+    const { notificationType: type, messageId } = report;
+    const target = readId(bodies.recipients?.[0]);
+    if (target === undefined && type === 'FILE DOWNLOAD COMPLETED') {
+      this.#kept.forgetFile(user, messageId); // Step 6a
+      request.respond(200);
+      return;
+    }
+    if (target !== undefined && type === 'UNDELIVERED') {
+      if (await this.#kept.startRedelivery(user, target, messageId)) {
+        request.respond(200); // Step 5
+        return;
+      }
+    } else if (target !== undefined && type !== 'FILE DOWNLOAD DEFERRED') {
+      this.#kept.forget(user, target, messageId); // Steps 6 and 13
+    }
+    const route = this.#controller(group ?? target ?? user, bodies.info.controllerPsi); // Step 8
+    await this.#forward(request, submission, report.messageType === 'SDS NOTIFICATION' ? 'sds' : 'fd', route);
+  }
+
+  /** 16.2.2. A refusal's alert-ind says what the state still is. */
+  async #alert(request: IncomingRequest, submission: Submission): Promise<void> {
+    const { user, binding, group, bodies } = submission;
+    const { alert, originatedBy } = bodies.info;
+    if (!mayAlert(user, bodies.info))
+      throw new Rejection(403, { body: writeInfo({ alert: !alert, originatedBy }) });
+    if (group === undefined) throw warning(142);
+    const accepted = await this.#forward(request, submission, 'mcdata', this.#controller(group));
+    if (accepted && alert) await this.#context.store.commit(() => this.#affiliations.add(binding, [group]));
+  }
+
+  #read(request: IncomingRequest | IncomingInvite, identity: string): Submission {
+    const caller = this.#terminals.caller(identity);
+    const { info: said = {}, recipients, signalling, payload, sdp, location } = readBodies(request.body);
+    if (said.protected) throw warning(140);
+    const messages = signalling.map(decodeSignalling);
+    // The octets are relayed as they came, so a false IE 51 can only be refused.
+    const senders = messages.flatMap((message) => namedSender(message) ?? []);
+    if (senders.some((sender) => !sameId(sender, caller.user.mcdataId)))
+      throw forbidden('Not Your MCData ID');
+
+    const { requestType, requestUri, callingGroupId, alert, originatedBy, clientId, controllerPsi } = said;
+    const [message] = messages;
+    const isAbout = isReport(message) || requestType === 'msf-disc-req';
+    const isOneToOne = !isAbout && alert === undefined && requestType?.startsWith('one-to-one');
+    const group = isOneToOne ? undefined : readId(isAbout ? callingGroupId : (requestUri ?? callingGroupId));
+    const info: McdataInfo = {
+      ...(isAbout ? { callingGroupId: group, controllerPsi } : { requestUri: group, alert, originatedBy }),
+      requestType,
+      clientId,
+      callingUserId: caller.user.mcdataId,
+    };
+    return {
+      ...caller,
+      message,
+      group,
+      bodies: { info, recipients, signalling, payload, sdp, location, others: [] },
+    };
+  }
+
+  #controller(host: string, echoedPsi?: string): Route {
+    const route = this.#context.routes.controller(host, echoedPsi);
+    if (!route) throw warning(142);
+    return route;
+  }
+
+  async #forward(
+    request: IncomingRequest,
+    { binding: { identity }, bodies }: Submission,
+    service: Service | 'mcdata',
+    route: Route,
+  ): Promise<boolean> {
+    const headers = copyHeaders(request, 'Accept-Contact');
+    const response = await askController(this.#context, 'MESSAGE', {
+      route,
+      service,
+      identity,
+      headers,
+      bodies,
+    });
+    request.respond(...relayed(response));
+    return isSuccess(response);
+  }
+}
+
+/** Transmission control for the user (TS 24.282 11.1). The group's own rules are the controlling function's. */
+function checkRights({ user, group, bodies }: Submission, size = 0): void {
+  if (!user.rights.transmit) throw warning(200);
+  if (group !== undefined) return;
+  if (size > (user.limits.oneToOneBytes ?? Infinity)) throw warning(202);
+  if (bodies.recipients?.some((target) => user.sendsOnlyTo?.has(readId(target)) === false))
+    throw warning(229);
+}
+
+function mayAlert({ rights, mcdataId }: User, { alert, originatedBy }: McdataInfo): boolean {
+  if (alert) return rights.alert;
+  return sameId(originatedBy ?? mcdataId, mcdataId) ? rights.cancelAlert : rights.cancelAnyAlert;
+}

@@ -1,0 +1,74 @@
+import { parseParameters } from '../../sip/syntax.ts';
+import type { IncomingInvite, IncomingRequest } from '../../sip/types.ts';
+import type { Context } from '../core/context.ts';
+import type { Registrar } from '../core/registrar.ts';
+import { Rejection } from '../core/rejection.ts';
+import type { Procedures } from '../core/router.ts';
+import type { HttpFront } from '../http/http-front.ts';
+import { Affiliations } from './affiliations.ts';
+import { Authorisation } from './authorisation.ts';
+import { KeptMessages } from './kept-messages.ts';
+import { Originating } from './originating.ts';
+import { Returns } from './returns.ts';
+import { Terminals } from './terminals.ts';
+import { Terminating } from './terminating.ts';
+
+/** The participating MCData function, which serves users. Its own procedures are those for their requests. */
+export class Participating implements Procedures<string> {
+  readonly terminals: Terminals;
+  readonly terminating: Terminating;
+  readonly #http?: HttpFront;
+  readonly #affiliations: Affiliations;
+  readonly #authorisation: Authorisation;
+  readonly #kept: KeptMessages;
+  readonly #originating: Originating;
+
+  constructor(context: Context, registrar: Registrar, http?: HttpFront) {
+    const terminals = new Terminals(context, registrar);
+    const returns = new Returns(context);
+    this.terminals = terminals;
+    this.#http = http;
+    this.#affiliations = new Affiliations(context, terminals);
+    this.#authorisation = new Authorisation(context, terminals, this.#affiliations);
+    this.#kept = new KeptMessages(context, terminals);
+    this.#originating = new Originating(context, terminals, this.#affiliations, this.#kept);
+    this.terminating = new Terminating(context, terminals, this.#kept, returns);
+
+    registrar.events.on('registered', (identity) => {
+      if (context.tasks.isStopping()) return;
+      for (const { user } of context.store.bindings.ofIdentity(identity)) returns.announce(user);
+    });
+    this.#authorisation.events.on('authorised', (user, isNewClient) => {
+      if (isNewClient) context.tasks.run(this.#kept.offerStoredFiles(user));
+      returns.announce(user);
+    });
+  }
+
+  start(): void {
+    this.#affiliations.start();
+    this.#authorisation.expiry.check();
+    this.#kept.timer.check();
+    this.reload();
+  }
+
+  reload(): void {
+    this.#authorisation.unbindRevoked();
+    this.#affiliations.recheck();
+  }
+
+  async request(request: IncomingRequest, identity: string): Promise<void> {
+    if (request.method === 'MESSAGE') return this.#originating.message(request, identity);
+    const event = parseParameters(request.headers.get('Event') ?? '').value.toLowerCase();
+    const kind = `${request.method} ${event}`;
+    if (kind === 'PUBLISH poc-settings') await this.#authorisation.publish(request, identity);
+    else if (kind === 'PUBLISH presence') await this.#affiliations.publish(request, identity);
+    else if (kind === 'SUBSCRIBE presence') this.#affiliations.subscribe(request, identity);
+    else if (kind === 'SUBSCRIBE xcap-diff' && this.#http) {
+      this.#http.acceptXcapDiff(request, this.terminals.caller(identity).user.mcdataId);
+    } else throw new Rejection(489);
+  }
+
+  invite(invite: IncomingInvite, identity: string): Promise<void> {
+    return this.#originating.invite(invite, identity);
+  }
+}

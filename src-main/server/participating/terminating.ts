@@ -1,0 +1,179 @@
+import type { Header } from '../../sip/headers.ts';
+import { parseAddress } from '../../sip/syntax.ts';
+import type { IncomingInvite, IncomingRequest } from '../../sip/types.ts';
+import { readBodies, type McdataBodies } from '../../wire/bodies.ts';
+import { contactTags, focusContactTags, ICSI, isFocus, type Service } from '../../wire/feature-tags.ts';
+import { decodeSignalling } from '../../wire/signalling.ts';
+import type { Signalling } from '../../wire/signalling-messages.ts';
+import type { Context } from '../core/context.ts';
+import { assertedIdentity, readId } from '../core/identities.ts';
+import { isReport, namedSender } from '../core/notices.ts';
+import { copyHeaders, forbidden, isSuccess, Rejection, relayed, warning } from '../core/rejection.ts';
+import type { Authority, Procedures } from '../core/router.ts';
+import { mediaWithServer, mediaWithTerminal } from '../core/routes.ts';
+import { newSessionName } from '../core/sessions.ts';
+import { bridge } from './bridge.ts';
+import type { KeptMessages } from './kept-messages.ts';
+import type { Returns } from './returns.ts';
+import { answerOf, checkReached, type Terminals } from './terminals.ts';
+
+/** A request from a controlling function, for one served user. */
+interface Arrival {
+  user: string;
+  sender?: string;
+  group?: string;
+  identity: string;
+  bodies: McdataBodies;
+  message?: Signalling;
+}
+
+/** URI parameters that describe the hop they came over, and so are not copied to the next. */
+const HOP_PARAMETER = /^(transport|maddr|ttl|lr|ob|alias)(=|$)/i;
+
+/** The terminating participating function: it relays to the terminal and returns its answer. */
+export class Terminating implements Procedures<Authority> {
+  readonly #context: Context;
+  readonly #terminals: Terminals;
+  readonly #kept: KeptMessages;
+  readonly #returns: Returns;
+
+  constructor(context: Context, terminals: Terminals, kept: KeptMessages, returns: Returns) {
+    this.#context = context;
+    this.#terminals = terminals;
+    this.#kept = kept;
+    this.#returns = returns;
+  }
+
+  /** TS 24.282 9.2.2.3.2, 10.2.4.3.2 and 12.2.2.2. */
+  async request(request: IncomingRequest, speaksFor: Authority): Promise<void> {
+    if (request.method !== 'MESSAGE') throw new Rejection(405, { headers: [['Allow', 'MESSAGE, INVITE']] });
+    const arrival = this.#read(request, speaksFor);
+    const { user, message } = arrival;
+    if (message?.messageType === 'FD NETWORK NOTIFICATION') this.#kept.forgetFile(user, message.messageId);
+
+    const { connection, addressing } = await this.#terminals.reach(user);
+    const headers = headersFor(request, arrival, serviceOf(arrival));
+    const answer = answerOf(
+      connection.request({ method: 'MESSAGE', ...addressing, headers, body: request.body }),
+    );
+    // Kept before the answer, which an UNDELIVERED may overtake. If refused, the controlling function still has it.
+    const discard = this.#keepCopy(request, arrival);
+    try {
+      const response = checkReached(await answer);
+      if (!isSuccess(response)) discard();
+      request.respond(...relayed(response));
+    } catch (error) {
+      discard();
+      throw error;
+    }
+  }
+
+  /** 10.2.5.3.4. */
+  async invite(incoming: IncomingInvite, speaksFor: Authority): Promise<void> {
+    const context = this.#context;
+    const contact = incoming.headers.get('Contact') ?? '';
+    // Step 2. A link within the process carries no Contact.
+    if (incoming.connection && !isFocus(contact)) throw warning(104);
+    const arrival = this.#read(incoming, speaksFor);
+    const service = serviceOf(arrival) === 'fd' ? 'fd' : 'sds';
+
+    const { connection, addressing } = await this.#terminals.reach(arrival.user); // Steps 3 and 4
+    const session = newSessionName(context);
+    await bridge(context, {
+      incoming,
+      bodies: arrival.bodies, // Steps 11 and 13
+      sender: connection,
+      outgoing: {
+        ...addressing, // Step 10
+        headers: [...headersFor(incoming, arrival, service), ...copyHeaders(incoming, 'Referred-By')],
+        // Step 8
+        contact: {
+          uri: connection.contactUri(session) + uriParameters(contact),
+          params: focusContactTags(service),
+        },
+      },
+      media: incoming.connection && {
+        caller: mediaWithServer(incoming.connection),
+        callee: mediaWithTerminal(connection),
+      },
+      // Steps 4, 5 and 7 on the 200. The identity is the one that we know the terminal by.
+      acceptance: {
+        contact: { user: session, params: contactTags(service) },
+        refresher: 'uas',
+        headers: [['P-Asserted-Identity', `<${addressing.to ?? addressing.uri}>`]],
+      },
+      outcomeOf: async (invitation) => {
+        const outcome = await answerOf(invitation.outcome);
+        checkReached(outcome.response);
+        return outcome;
+      },
+    });
+  }
+
+  #read(request: IncomingRequest | IncomingInvite, speaksFor: Authority): Arrival {
+    const bodies = readBodies(request.body);
+    const user = readId(bodies.info?.requestUri);
+    if (user === undefined) throw warning(199);
+    const sender = readId(bodies.info?.callingUserId);
+    const group = readId(bodies.info?.callingGroupId);
+    const identity = assertedIdentity(request) ?? readId(request.from);
+    const messages = bodies.signalling.map(decodeSignalling);
+    const [message] = messages;
+
+    // A group's host vouches for its members, wherever they are served. Otherwise each name must be its own.
+    const names = [sender ?? identity, ...messages.flatMap((each) => readId(namedSender(each)) ?? [])];
+    if (!(group === undefined ? names : [group]).every(speaksFor)) throw forbidden('Not Your Domain');
+
+    const isContent = request.method === 'INVITE' || message?.messageType.endsWith('SIGNALLING PAYLOAD');
+    const partners = this.#context.site().users.get(user)?.receivesOnlyFrom;
+    if (isContent && group === undefined && partners?.has(sender ?? identity) === false) throw warning(230);
+    this.#returns.note(
+      user,
+      group ?? (isReport(message) ? user : (sender ?? user)),
+      bodies.info?.controllerPsi,
+    );
+    return { user, sender, group, identity, bodies, message };
+  }
+
+  /** Returns how to discard it. */
+  #keepCopy({ body }: IncomingRequest, { user, sender, group = '', identity, message }: Arrival): () => void {
+    const isKept =
+      message?.messageType === 'SDS SIGNALLING PAYLOAD' || message?.messageType === 'FD SIGNALLING PAYLOAD';
+    if (!isKept || !body || sender === undefined) return () => undefined;
+    const { messageId } = message;
+    const { contentType, bytes } = body;
+    this.#kept.keep(
+      user,
+      { sender, messageId, group, assertedIdentity: identity, contentType, body: bytes },
+      message,
+    );
+    return () => this.#kept.forget(user, sender, messageId);
+  }
+}
+
+function serviceOf({ bodies: { info }, message }: Arrival): Service | 'mcdata' {
+  if (message) return message.messageType.startsWith('FD') ? 'fd' : 'sds';
+  if (info?.alert !== undefined) return 'mcdata';
+  return info?.requestType === 'msf-disc-res' ? 'fd' : 'sds';
+}
+
+/** 10.2.5.3.4 steps 9 and 12; 12.2.2.2 steps 4 and 5. Nothing else is copied, least of all the site key. */
+function headersFor(
+  request: IncomingRequest | IncomingInvite,
+  { identity }: Arrival,
+  service: Service | 'mcdata',
+): Header[] {
+  return [
+    ...copyHeaders(request, 'Accept-Contact', 'Reject-Contact'),
+    ['P-Asserted-Service', ICSI[service]],
+    ['P-Asserted-Identity', `<${identity}>`],
+  ];
+}
+
+function uriParameters(contact: string): string {
+  const [, ...parameters] = (parseAddress(contact)?.uri ?? '').replace(/^.*@|\?.*$/g, '').split(';');
+  return parameters
+    .filter((parameter) => !HOP_PARAMETER.test(parameter))
+    .map((parameter) => `;${parameter}`)
+    .join('');
+}

@@ -1,0 +1,148 @@
+import type { Environment } from '../base/environment.ts';
+import { ConfigError } from '../base/errors.ts';
+import { lockFolder } from '../base/folder-lock.ts';
+import { formatSocketAddress, isSecure } from '../base/socket-address.ts';
+import { MsrpEndpoint } from '../msrp/endpoint.ts';
+import { directLink } from '../sip/direct-link.ts';
+import { SipEndpoint } from '../sip/endpoint.ts';
+import type { SipReceiver } from '../sip/types.ts';
+import { Controlling } from './controlling/controlling.ts';
+import type { Context } from './core/context.ts';
+import { Gate } from './core/gate.ts';
+import { measure, storageProblem } from './core/measures.ts';
+import { Registrar } from './core/registrar.ts';
+import { Router, type Functions } from './core/router.ts';
+import { Routes } from './core/routes.ts';
+import { Tasks } from './core/tasks.ts';
+import { startHttpFront } from './http/http-front.ts';
+import { Participating } from './participating/participating.ts';
+import type { Site } from './site/site.ts';
+import { Store } from './store/store.ts';
+import { Tokens } from './tokens/tokens.ts';
+
+export interface ServerOptions {
+  site: Site;
+  dataDir: string;
+  env: Environment;
+}
+
+export interface Server {
+  /** With their real ports. */
+  addresses: { sip: string[]; msrp: string; http?: string };
+  /** Applies a changed site without dropping anyone whom it still allows. */
+  reload(site: Site): void;
+  close(): Promise<void>;
+}
+
+/** Starts the functions that the site names. Throws a UserError if the folder or an address cannot be used. */
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const resources = new AsyncDisposableStack();
+  try {
+    return await assemble(options, resources);
+  } catch (error) {
+    await resources.disposeAsync();
+    throw error;
+  }
+}
+
+/** Resources close in the reverse of this order: work stops, then the listeners, and the store last. */
+async function assemble(
+  { site: first, dataDir, env }: ServerOptions,
+  resources: AsyncDisposableStack,
+): Promise<Server> {
+  let current = first;
+  const site = (): Site => current;
+  const { listen, tls } = first;
+  resources.adopt(lockFolder(dataDir), (lock) => lock.release());
+  const store = resources.adopt(new Store(dataDir, env), (opened) => opened.close());
+  const tasks = resources.adopt(new Tasks(env), (running) => running.finished());
+
+  const msrp = await MsrpEndpoint.listen({
+    env,
+    host: listen.msrp.host,
+    port: listen.msrp.port,
+    credentials: isSecure(listen.msrp.transport) ? tls : undefined,
+    trust: tls,
+    advertisedHost: listen.advertise,
+  });
+  resources.defer(() => msrp.close());
+
+  const receiver: SipReceiver = {
+    request: (request) => router.request(request),
+    invite: (invite) => router.invite(invite),
+  };
+  const sip = new SipEndpoint({ env, receiver, limits: { maxConnections: first.capacity.connections } });
+  resources.defer(() => sip.close());
+  resources.defer(() => tasks.stop());
+
+  const routes = new Routes(site, sip, directLink(env, receiver));
+  const tokens = new Tokens({ site, dataDir, env });
+  const context: Context = { env, site, store, routes, msrp, tokens, tasks };
+  const gate = new Gate(env, site, routes);
+  const registrar = new Registrar(context, gate);
+  const functions: Functions = {};
+  const router = new Router(context, gate, registrar, functions);
+
+  const http = await startHttpFront({
+    site,
+    dataDir,
+    env,
+    tokens,
+    metrics: () => measure(context, { sip, registrar, router }),
+    health: () => storageProblem(dataDir, site()),
+  });
+  resources.defer(() => http?.close());
+
+  const participating = first.functions.includes('participating')
+    ? new Participating(context, registrar, http)
+    : undefined;
+  const controlling = first.functions.includes('controlling')
+    ? new Controlling(context, { dataDir, storage: http?.storage, localUsers: participating?.terminals })
+    : undefined;
+  Object.assign(functions, {
+    originating: participating,
+    terminating: participating?.terminating,
+    controlling,
+  });
+
+  const sipAddresses: string[] = [];
+  for (const address of listen.sip) {
+    sipAddresses.push(
+      formatSocketAddress(await sip.listen(address, isSecure(address.transport) ? tls : undefined)),
+    );
+  }
+  for (const line of first.warnings) env.log.warn(line);
+  participating?.start();
+  controlling?.start();
+
+  let closing: Promise<void> | undefined;
+  return {
+    addresses: {
+      sip: sipAddresses,
+      msrp: formatSocketAddress({ ...listen.msrp, port: msrp.port }),
+      http: http?.address,
+    },
+    reload(next) {
+      current = keepFixedSettings(current, next, env);
+      for (const line of next.warnings) env.log.warn(line);
+      routes.prune();
+      registrar.dropRevoked();
+      participating?.reload();
+      controlling?.reload();
+      http?.reload();
+    },
+    close: () => (closing ??= resources.disposeAsync()),
+  };
+}
+
+/** Listeners and the choice of functions are set up once. */
+function keepFixedSettings(running: Site, next: Site, { log }: Environment): Site {
+  for (const key of ['listen', 'functions', 'digestAlgorithms'] as const) {
+    if (JSON.stringify(running[key]) === JSON.stringify(next[key])) continue;
+    log.warn(`The change to "${key}" takes effect when the server is next started.`);
+  }
+  if (next.realm !== running.realm) {
+    throw new ConfigError('The "realm", or the "domain" that it follows, has changed. Restart the server.');
+  }
+  return { ...next, listen: running.listen, functions: running.functions };
+}

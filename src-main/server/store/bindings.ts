@@ -1,0 +1,111 @@
+import type { Database } from '../../base/database.ts';
+
+/** What service authorisation ties together (TS 24.282 7.3): MCData ID, client ID and SIP identity. */
+export interface Binding {
+  user: string;
+  client: string;
+  identity: string;
+  /** The entity tags (RFC 3903) of the client's two publications. */
+  settingsTag: string;
+  affiliationTag: string | null;
+  authorisedAt: number;
+  /** Past it the user can neither send nor receive, but traffic is still held. */
+  tokenExpiresAt: number | null;
+  expiresAt: number;
+}
+
+export type AffiliationStatus = 'affiliating' | 'affiliated' | 'deaffiliating';
+
+/** A client's wish to be in a group, and how far the controlling function has confirmed it. */
+export interface WantedGroup {
+  user: string;
+  group: string;
+  client: string;
+  status: AffiliationStatus;
+}
+
+const SELECT = `SELECT user, client, identity, settings_tag AS settingsTag, affiliation_tag AS affiliationTag,
+  authorised_at AS authorisedAt, token_expires_at AS tokenExpiresAt, expires_at AS expiresAt FROM bindings`;
+
+const SELECT_WANTED = 'SELECT user, group_id AS "group", client, status FROM wanted_groups';
+
+export class Bindings {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  put(binding: Binding): void {
+    this.#db
+      .sql(
+        `INSERT OR REPLACE INTO bindings
+         VALUES (:user, :client, :identity, :settingsTag, :affiliationTag, :authorisedAt, :tokenExpiresAt,
+           :expiresAt)`,
+      )
+      .run(binding);
+  }
+
+  /** Newest first, expired ones included. */
+  ofUser(user: string): Binding[] {
+    return this.#db.sql<Binding>(`${SELECT} WHERE user = ? ORDER BY authorised_at DESC`).all(user);
+  }
+
+  /** Newest first, expired ones included. */
+  ofIdentity(identity: string): Binding[] {
+    return this.#db.sql<Binding>(`${SELECT} WHERE identity = ? ORDER BY authorised_at DESC`).all(identity);
+  }
+
+  all(): Binding[] {
+    return this.#db.sql<Binding>(SELECT).all();
+  }
+
+  countUsers(): number {
+    return this.#db.sql<number>('SELECT count(DISTINCT user) FROM bindings').pluck().get() ?? 0;
+  }
+
+  nextToExpire(): Binding | undefined {
+    return this.#db.sql<Binding>(`${SELECT} ORDER BY expires_at LIMIT 1`).get();
+  }
+
+  setAffiliationTag({ user, client }: Binding, tag: string | null): void {
+    this.#db
+      .sql('UPDATE bindings SET affiliation_tag = ? WHERE user = ? AND client = ?')
+      .run(tag, user, client);
+  }
+
+  remove({ user, client }: Binding): void {
+    this.#db.sql('DELETE FROM bindings WHERE user = ? AND client = ?').run(user, client);
+  }
+}
+
+export class WantedGroups {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  put(wanted: WantedGroup): void {
+    this.#db.sql('INSERT OR REPLACE INTO wanted_groups VALUES (:user, :group, :client, :status)').run(wanted);
+  }
+
+  of(user: string): WantedGroup[] {
+    return this.#db.sql<WantedGroup>(`${SELECT_WANTED} WHERE user = ?`).all(user);
+  }
+
+  all(): WantedGroup[] {
+    return this.#db.sql<WantedGroup>(SELECT_WANTED).all();
+  }
+
+  /** The changes that no controlling function has confirmed yet. */
+  unsettled(): WantedGroup[] {
+    return this.#db.sql<WantedGroup>(`${SELECT_WANTED} WHERE status <> 'affiliated'`).all();
+  }
+
+  remove({ user, group, client }: WantedGroup): void {
+    this.#db
+      .sql('DELETE FROM wanted_groups WHERE user = ? AND group_id = ? AND client = ?')
+      .run(user, group, client);
+  }
+}

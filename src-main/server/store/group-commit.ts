@@ -1,0 +1,57 @@
+import type { Database } from '../../base/database.ts';
+
+interface Job {
+  /** Does the work inside the shared transaction, and returns how to settle its promise afterwards. */
+  run(): () => void;
+  reject(error: unknown): void;
+}
+
+/** Lets all the work of one turn of the event loop share one wait for the disk. */
+export class GroupCommit {
+  readonly #db: Database;
+  #jobs: Job[] = [];
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  /** Resolves once `work` is on disk. Work runs in the order given; work that throws is undone alone. */
+  run<Result>(work: () => Result): Promise<Result> {
+    return new Promise((resolve, reject: (error: unknown) => void) => {
+      if (this.#jobs.length === 0) setImmediate(() => this.flush());
+      const run = (): (() => void) => {
+        this.#db.sql('SAVEPOINT job').run();
+        try {
+          const result = work();
+          this.#db.sql('RELEASE job').run();
+          return () => resolve(result);
+        } catch (error) {
+          this.#undoJob(error);
+          return () => reject(error);
+        }
+      };
+      this.#jobs.push({ run, reject });
+    });
+  }
+
+  flush(): void {
+    const jobs = this.#jobs;
+    if (jobs.length === 0) return;
+    this.#jobs = [];
+    try {
+      for (const settle of this.#db.transaction(() => jobs.map((job) => job.run()))) settle();
+    } catch (error) {
+      for (const job of jobs) job.reject(error);
+    }
+  }
+
+  #undoJob(cause: unknown): void {
+    try {
+      this.#db.sql('ROLLBACK TO job').run();
+      this.#db.sql('RELEASE job').run();
+    } catch {
+      // A full disk takes the whole transaction with it, and so every job fails with that cause.
+      throw cause;
+    }
+  }
+}

@@ -1,0 +1,74 @@
+import { join } from 'node:path';
+import { Database, isDamage, setAside } from '../../base/database.ts';
+import type { Environment } from '../../base/environment.ts';
+import { Bindings, WantedGroups } from './bindings.ts';
+import { Communications } from './communications.ts';
+import { Copies } from './copies.ts';
+import { Deliveries } from './deliveries.ts';
+import { HostedFiles, SpoolRecords } from './files.ts';
+import { GroupCommit } from './group-commit.ts';
+import { GroupStates } from './groups.ts';
+import { MIGRATIONS } from './migrations.ts';
+
+/** The server's database. The two functions share the file and no table. */
+export class Store {
+  readonly bindings: Bindings;
+  readonly wantedGroups: WantedGroups;
+  readonly copies: Copies;
+
+  readonly groups: GroupStates;
+  readonly communications: Communications;
+  readonly deliveries: Deliveries;
+  readonly hostedFiles: HostedFiles;
+  readonly spools: SpoolRecords;
+
+  readonly #db: Database;
+  readonly #groupCommit: GroupCommit;
+
+  constructor(dataDir: string, env: Environment) {
+    const db = openOrSetAside(join(dataDir, 'server.db'), env);
+    this.#db = db;
+    this.#groupCommit = new GroupCommit(db);
+    this.bindings = new Bindings(db);
+    this.wantedGroups = new WantedGroups(db);
+    this.copies = new Copies(db);
+    this.groups = new GroupStates(db);
+    this.communications = new Communications(db);
+    this.deliveries = new Deliveries(db);
+    this.hostedFiles = new HostedFiles(db);
+    this.spools = new SpoolRecords(db);
+  }
+
+  /** For what a 2xx promises. Resolves once `work` is on disk. */
+  commit<Result>(work: () => Result): Promise<Result> {
+    return this.#groupCommit.run(work);
+  }
+
+  /** For what is safe to do again after a power cut. It survives a kill and does not wait for the disk. */
+  note<Result>(work: () => Result): Result {
+    return this.#db.relaxedTransaction(work);
+  }
+
+  /** Runs once the work in hand has been committed. */
+  afterCommit(run: () => void): void {
+    this.#db.afterCommit(run);
+  }
+
+  close(): void {
+    this.#groupCommit.flush();
+    this.#db.close();
+  }
+}
+
+function openOrSetAside(path: string, { clock, log }: Environment): Database {
+  try {
+    return Database.open(path, MIGRATIONS);
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    const aside = setAside(path, clock.now());
+    log.error(
+      `The database is damaged and was moved to ${aside}. Messages held in it will not be delivered.`,
+    );
+    return Database.open(path, MIGRATIONS);
+  }
+}
