@@ -42,6 +42,8 @@ export class PlayedNetwork extends EventEmitter {
   /** The subscriptions, by event. */
   dialogs = {};
   issuedToken;
+  /** Long, so that a test can let hours pass in one step. */
+  grantedSeconds = 600_000;
   #tags = {};
   #serial = 0;
   #overrides = [];
@@ -92,7 +94,7 @@ export class PlayedNetwork extends EventEmitter {
     return this.send('presence', { type: PIDF, body });
   }
 
-  send(event, content, state = 'active;expires=3600') {
+  send(event, content, state = `active;expires=${this.grantedSeconds}`) {
     const headers = { Event: event, 'Subscription-State': state };
     return this.dialogs[event]?.request('NOTIFY', { headers, ...content }).catch(() => undefined);
   }
@@ -113,13 +115,15 @@ export class PlayedNetwork extends EventEmitter {
     if (request.method === 'PUBLISH') return this.#publish(request, peer);
     if (request.method !== 'SUBSCRIBE' || request.header('Expires') === '0')
       return peer.respond(request, 200);
-    this.dialogs[request.header('Event')] = peer.accept(request, { headers: { Expires: 3600 } });
+    this.dialogs[request.header('Event')] = peer.accept(request, {
+      headers: { Expires: this.grantedSeconds },
+    });
     if (request.header('Event') === 'presence') this.notify();
   }
 
   #register(request, peer) {
     if (request.header('Authorization') && isSignedWith(request, PASSWORD)) {
-      const Contact = `${request.header('Contact')};expires=${Math.min(3600, request.header('Expires'))}`;
+      const Contact = `${request.header('Contact')};expires=${Math.min(this.grantedSeconds, request.header('Expires'))}`;
       return peer.respond(request, 200, {
         headers: { Contact, 'Service-Route': '<sip:orig@core.example.org;lr>' },
       });

@@ -114,6 +114,7 @@ describe('signing in', () => {
 
   it('refreshes within the time granted, and answers a new challenge silently', async () => {
     const played = await PlayedNetwork.listen();
+    played.grantedSeconds = 60;
     const clock = new ManualClock();
     const network = await signedIn(played.address, { clock, timers: { silentLinkMs: 1e9 } });
     played.refuse(
@@ -122,7 +123,7 @@ describe('signing in', () => {
       { 'WWW-Authenticate': 'Digest realm="example.org", nonce="new", qop="auth"' },
       1,
     );
-    clock.advance(3_000_000);
+    clock.advance(30_000);
     expect((await played.nth('REGISTER', 4)).header('Authorization')).toContain('nonce="new"');
     await played.peer.settle();
     expect(network.states).toEqual(['ready']);
@@ -132,7 +133,7 @@ describe('signing in', () => {
     [403, 101, /identityServer/],
     [403, 140, /protected signalling/],
     [404, undefined, /Check service and mcdataId/],
-  ])('is refused for good by %s with warning %s', async (status, code, reason) => {
+  ])('is refused by %s with warning %s', async (status, code, reason) => {
     const played = await PlayedNetwork.listen();
     played.refuse(AUTHORISE, status, code && warning(code));
     const network = terminalFor(played.address);
@@ -142,6 +143,18 @@ describe('signing in', () => {
       warning: code,
       reason: expect.stringMatching(reason),
     });
+  });
+
+  it('asks again a minute after the service refused it, in case that has been mended', async () => {
+    const played = await PlayedNetwork.listen();
+    played.refuse(AUTHORISE, 403, warning(101), 1);
+    const clock = new ManualClock();
+    const network = terminalFor(played.address, { clock });
+    network.start();
+    await reaches(network, 'refused');
+    clock.advance(60_000);
+    await reaches(network, 'ready');
+    expect(network.states).toEqual(['refused', 'ready']);
   });
 
   it('obeys Retry-After on authorisation, even when woken', async () => {

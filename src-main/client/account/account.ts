@@ -4,8 +4,8 @@ import type { z } from 'zod';
 import { ConfigError } from '../../base/errors.ts';
 import { isLoopback, isSecure, parseSocketAddress, type SocketAddress } from '../../base/socket-address.ts';
 import type { Trust } from '../../base/tls.ts';
-import { checkSettings, readSettingsFile, readTypedFile } from '../../base/typed-file.ts';
-import { decodeTypedText } from '../../base/typed-file-text.ts';
+import { checkSettings, readSettingsFile } from '../../base/typed-file.ts';
+import { isPem, readPemFile } from '../../base/typed-file-pem.ts';
 import { accountFile } from './account-file.ts';
 
 /** Paths are absolute and `tls` holds PEM text, so an Account written as JSON is a whole account file. */
@@ -13,8 +13,6 @@ export type Account = z.output<typeof accountFile>;
 
 type Report = (path: string[], message: string) => void;
 
-const PEM = '-----BEGIN ';
-const DER_SEQUENCE = 0x30;
 const NEEDS_CONSENT = 'which anyone on the network can read. Use TLS, or set sip.allowPlainTcp to true';
 
 export function loadAccount(path: string): Account {
@@ -73,7 +71,7 @@ function readTrust(tls: Trust, baseDir: string, report: Report): Trust {
     const value = tls[name];
     if (value === undefined) return undefined;
     try {
-      const pem = value.includes(PEM) ? value : readPem(resolve(baseDir, value));
+      const pem = isPem(value) ? value : readPemFile(resolve(baseDir, value)).trim();
       check(pem);
       return pem;
     } catch (error) {
@@ -91,11 +89,4 @@ function readTrust(tls: Trust, baseDir: string, report: Report): Trust {
     report(['tls', 'key'], 'is not the key of tls.cert. Use the pair that was issued together');
   }
   return { ca, cert, key };
-}
-
-/** Windows exports certificates as DER unless told otherwise. */
-function readPem(path: string): string {
-  const bytes = readTypedFile(path);
-  const isDer = bytes[0] === DER_SEQUENCE && !bytes.includes(PEM);
-  return (isDer ? new X509Certificate(bytes).toString() : decodeTypedText(bytes, path)).trim();
 }

@@ -27,30 +27,37 @@ export async function reachIdentityServer(
     const response = await http({ url, method, headers, body: form, signal });
     const serverTime = Date.parse(response.headers.date ?? '');
     if (!Number.isNaN(serverTime)) skewSeconds = Math.round((serverTime - clock.now()) / 1000);
-    return new Response(new Uint8Array(await response.read(MAX_ANSWER_BYTES)), {
+    const bytes = await response.read(MAX_ANSWER_BYTES);
+    return new Response(bytes.length > 0 ? new Uint8Array(bytes) : null, {
       status: response.status,
       headers: { 'content-type': response.headers['content-type'] ?? '' },
     });
   };
   // The HTTP helper decides where plain HTTP may go, by the same rule as for every other request.
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- marked so only to stand out
-  const leaveSchemeToHelper = oidc.allowInsecureRequests;
+  const execute = [oidc.allowInsecureRequests];
 
   async function discover(): Promise<oidc.ServerMetadata> {
-    const options = { [oidc.customFetch]: fetch, execute: [leaveSchemeToHelper], timeout: TIMEOUT_SECONDS };
+    const options = { [oidc.customFetch]: fetch, execute, timeout: TIMEOUT_SECONDS };
     const found = await oidc.discovery(new URL(settings.issuer), settings.clientId, {}, undefined, options);
     return structuredClone({ ...found.serverMetadata(), supportsPKCE: undefined });
   }
 
-  const server =
-    authorizationEndpoint && tokenEndpoint
-      ? {
-          issuer: settings.issuer,
-          authorization_endpoint: authorizationEndpoint,
-          token_endpoint: tokenEndpoint,
-          id_token_signing_alg_values_supported: ID_TOKEN_ALGORITHMS,
-        }
-      : await discover();
+  async function assume(authorization: string, token: string): Promise<oidc.ServerMetadata> {
+    // Whatever the answer, it tells the server's time.
+    const signal = AbortSignal.timeout(TIMEOUT_SECONDS * 1000);
+    await fetch(token, { method: 'HEAD', headers: {}, body: undefined, redirect: 'manual', signal });
+    return {
+      issuer: settings.issuer,
+      authorization_endpoint: authorization,
+      token_endpoint: token,
+      id_token_signing_alg_values_supported: ID_TOKEN_ALGORITHMS,
+    };
+  }
+
+  const server = await (authorizationEndpoint && tokenEndpoint
+    ? assume(authorizationEndpoint, tokenEndpoint)
+    : discover());
   const configuration = new oidc.Configuration(
     server,
     settings.clientId,
@@ -60,8 +67,13 @@ export async function reachIdentityServer(
   );
   configuration[oidc.customFetch] = fetch;
   configuration.timeout = TIMEOUT_SECONDS;
-  leaveSchemeToHelper(configuration);
+  for (const extend of execute) extend(configuration);
   return configuration;
+}
+
+/** Whether the server judged a grant and said no (RFC 6749 5.2), as against being down or busy. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof oidc.ResponseBodyError && [400, 401, 403].includes(error.status);
 }
 
 /** One line for a person. The library's errors carry whole token responses, so they go no further. */
@@ -70,7 +82,7 @@ export function explainIdentityError(error: unknown): UserError {
   if (error instanceof Error && error.cause instanceof UserError) return error.cause;
   if (error instanceof oidc.ResponseBodyError || error instanceof oidc.AuthorizationResponseError) {
     return new UserError(
-      `The identity server refused the login (${error.error}). Try again, or ask your administrator.`,
+      `The identity server refused the login (${error.error.replace(/\W+/g, ' ').slice(0, 60)}). Try again, or ask your administrator.`,
     );
   }
   const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;

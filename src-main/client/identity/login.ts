@@ -6,7 +6,7 @@ import { messageOf, UserError } from '../../base/errors.ts';
 import { sameId } from '../../wire/identity.ts';
 import type { IdentityServerSettings } from '../account/account-file.ts';
 import type { Http } from '../network/http.ts';
-import { explainIdentityError, reachIdentityServer, type Endpoints } from './identity-server.ts';
+import { explainIdentityError, isRefusal, reachIdentityServer, type Endpoints } from './identity-server.ts';
 import { listenForRedirect } from './redirect-listener.ts';
 import type { SecretStore } from './secret-store.ts';
 
@@ -49,6 +49,8 @@ export class Login {
   readonly #options: LoginOptions;
   readonly #owner: string;
   #tokens: Tokens | undefined;
+  /** Wall time less monotonic time, when the tokens came. */
+  #wallOffset: number;
   #renewal: Promise<string> | undefined;
   #attempt: { page: Promise<string>; done: Promise<void>; giveUp: AbortController } | undefined;
 
@@ -56,11 +58,11 @@ export class Login {
     this.#options = options;
     this.#owner = `${options.settings.issuer} ${options.mcdataId}`;
     this.#tokens = this.#load();
+    this.#wallOffset = options.env.clock.now() - options.env.clock.elapsed();
   }
 
-  /** When the access token is next due for renewal, by the wall clock, which runs on during sleep. */
-  get renewAt(): number | undefined {
-    return this.#tokens?.renewAt;
+  get renewInMs(): number {
+    return this.#tokens ? this.#tokens.renewAt - this.#now() : 0;
   }
 
   /** The token in hand, which may be due for renewal. */
@@ -72,7 +74,7 @@ export class Login {
   async accessToken(): Promise<string> {
     const tokens = this.#tokens;
     if (!tokens) throw new LoginNeeded();
-    if (this.#options.env.clock.now() < tokens.renewAt) return tokens.access;
+    if (this.renewInMs > 0) return tokens.access;
     // One at a time: a rotated refresh token that is used twice revokes the whole login.
     this.#renewal ??= this.#renew(tokens).finally(() => (this.#renewal = undefined));
     return this.#renewal;
@@ -155,25 +157,30 @@ export class Login {
   }
 
   async #renew(tokens: Tokens): Promise<string> {
-    const { clock, log } = this.#options.env;
     let failure: UserError = new LoginNeeded();
     let { refresh } = tokens;
     if (refresh !== undefined) {
       try {
         return this.#keep(await oidc.refreshTokenGrant(await this.#reach(), refresh), refresh);
       } catch (error) {
-        if (error instanceof oidc.ResponseBodyError && error.error === 'invalid_grant') refresh = undefined;
+        if (isRefusal(error)) refresh = undefined;
         else failure = explainIdentityError(error);
-        log.warn({ cause: failure.message }, 'access token not renewed');
+        this.#options.env.log.warn({ cause: failure.message }, 'access token not renewed');
       }
     }
     // The old token serves while it lasts, unless the user logged in or out meanwhile.
     if (this.#tokens?.access === tokens.access) {
-      const retryAt = refresh === undefined ? Infinity : clock.now() + RENEW_RETRY_MS;
+      const retryAt = refresh === undefined ? Infinity : this.#now() + RENEW_RETRY_MS;
       this.#tokens = { ...this.#tokens, refresh, renewAt: Math.min(retryAt, this.#tokens.expiresAt) };
     }
-    if (!this.#tokens || clock.now() >= this.#tokens.expiresAt) throw failure;
+    if (!this.#tokens || this.#now() >= this.#tokens.expiresAt) throw failure;
     return this.#tokens.access;
+  }
+
+  /** Only the wall clock counts sleep, and only the monotonic one ignores being set back. */
+  #now(): number {
+    const { clock } = this.#options.env;
+    return Math.max(clock.now(), clock.elapsed() + this.#wallOffset);
   }
 
   #reach(): Promise<oidc.Configuration> {
@@ -184,7 +191,8 @@ export class Login {
   #keep(grant: Grant, previousRefresh?: string): string {
     const { secrets, env } = this.#options;
     const lifetimeMs = (grant.expires_in || USUAL_LIFETIME_SECONDS) * 1000;
-    const expiresAt = env.clock.now() + lifetimeMs;
+    this.#wallOffset = env.clock.now() - env.clock.elapsed();
+    const expiresAt = this.#now() + lifetimeMs;
     this.#tokens = {
       owner: this.#owner,
       access: grant.access_token,

@@ -1,7 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { Address, Connection, Contact, DiagnosticStep, Directory } from '../../api/model.ts';
-import type { Environment } from '../../base/environment.ts';
 import { UserError } from '../../base/errors.ts';
 import { isSecure, type SocketAddress } from '../../base/socket-address.ts';
 import type { Trust } from '../../base/tls.ts';
@@ -267,7 +266,7 @@ export class Network extends EventEmitter<NetworkEvents> {
   #choose(group: string, choice: 'joined' | 'left'): void {
     if (!isId(group)) throw new UserError('That is not a group ID. Write it like sip:north@example.org.');
     this.#context.memberships.choose(group, choice);
-    void this.#supervisor?.session?.publishGroups();
+    void this.#supervisor?.session?.publishGroups(choice);
   }
 
   #setConnection(connection: Connection): void {

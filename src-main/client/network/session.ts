@@ -59,6 +59,10 @@ export class Session {
     link.onClose((cause) => this.#over.abort(cause));
   }
 
+  get isReady(): boolean {
+    return this.#ready;
+  }
+
   get affiliationIsReported(): boolean {
     return this.#steps?.affiliation.isReported ?? false;
   }
@@ -113,11 +117,13 @@ export class Session {
     this.nudge();
   }
 
-  /** Tells the server of the user's choice of groups, once we know what a new one's document says. */
-  async publishGroups(): Promise<void> {
+  /** Tells the server of the user's choice. A new group is joined once we know what its document says. */
+  async publishGroups(choice: 'joined' | 'left'): Promise<void> {
     const { env, configuration, account } = this.#context;
     if (!this.#steps?.authorisation.granted || this.#leaving) return;
-    await atMost(env.clock, account.timers.connectTimeoutMs, configuration.refresh(this.#over.signal));
+    if (choice === 'joined') {
+      await atMost(env.clock, account.timers.connectTimeoutMs, configuration.refresh(this.#over.signal));
+    }
     await this.#steps.affiliation.publish();
   }
 
@@ -223,7 +229,7 @@ export class Session {
     const { signal } = this.#over;
     const since = env.clock.elapsed();
     while (!this.#doubted && !signal.aborted) {
-      const untilRenewal = (login?.renewAt ?? Infinity) - env.clock.now();
+      const untilRenewal = login?.renewInMs ?? Infinity;
       if (untilRenewal <= 0 || login?.currentToken !== authorisation.acceptedToken) return 0;
       await this.#bell.wait(untilRenewal, signal);
     }

@@ -17,6 +17,7 @@ const FIRST_RETRY_MS = 100;
 /** A session that lasted this long was sound, so the next is tried at once. */
 const SOUND_SESSION_MS = 5000;
 const WAKE_PROBE_MS = 1000;
+const REFUSED_RETRY_MS = 60_000;
 
 /** Keeps one session going, whatever the network does, and says how things stand. */
 export class Supervisor {
@@ -30,7 +31,9 @@ export class Supervisor {
   readonly #bell: Bell;
   readonly #running: Promise<void>;
   #dialling = new AbortController();
-  /** Set while only the user can make another try worthwhile. */
+  /** Short-lived sessions in a row. */
+  #failures = 0;
+  /** Set while we wait after a final refusal, which a change of network does not mend. */
   #refused = false;
 
   constructor(context: Context, dialer: Dialer, report: (connection: Connection) => void) {
@@ -55,6 +58,10 @@ export class Supervisor {
     }
     this.#dialling.abort();
     this.#bell.ring();
+    if (this.#refused) {
+      this.#refused = false;
+      this.#show({ state: 'connecting' });
+    }
   }
 
   /** Makes no further connection. The one in use stays open. */
@@ -69,7 +76,6 @@ export class Supervisor {
   }
 
   #adapt({ cause, lost }: Change): void {
-    // Repeating a wrong password at each change of network could get the account locked.
     if (this.#refused) return;
     this.#context.env.log.info({ cause }, 'checking the link');
     const link = this.session?.link;
@@ -80,50 +86,47 @@ export class Supervisor {
   }
 
   async #run(): Promise<void> {
-    const { env, account } = this.#context;
     const stopped = this.#stopped.signal;
-    let mustAnswer = false;
-    let failures = 0;
     while (!stopped.aborted) {
       this.#dialling = new AbortController();
-      const signal = AbortSignal.any([stopped, this.#dialling.signal]);
-      const link = await this.#dialer.dial({ mustAnswer, signal, onTrouble: (error) => this.#tell(error) });
-      if (!link?.dialled) continue;
-
-      const began = env.clock.elapsed();
-      const { cause, wasReady } = await this.#use(link, link.dialled);
-      if (this.#stopped.signal.aborted) return;
-      mustAnswer = link.wentSilent;
-      failures = env.clock.elapsed() - began >= SOUND_SESSION_MS ? 0 : failures + 1;
-      if (!wasReady || cause instanceof Refusal) this.#dialer.demote(link.dialled, restAfter(cause));
-
-      this.#refused = cause instanceof Refusal && cause.final;
-      const backoff =
-        failures && backoffMs(env.random, failures, FIRST_RETRY_MS, account.timers.longestReconnectMs);
-      // Listening first: whoever is told may wake us at once.
-      const waiting =
-        this.#refused || backoff > 0
-          ? this.#bell.wait(this.#refused ? Infinity : backoff, stopped)
-          : undefined;
-      this.#tell(cause, link.dialled);
-      await waiting;
-      if (this.#refused && !this.#stopped.signal.aborted) this.#show({ state: 'connecting' });
-      this.#refused = false;
+      const link = await this.#dialer.dial({
+        mustAnswer: this.lastSession?.link.wentSilent ?? false,
+        signal: AbortSignal.any([stopped, this.#dialling.signal]),
+        onTrouble: (error) => this.#tell(error),
+      });
+      if (this.#stopped.signal.aborted) link?.close();
+      else if (link?.dialled) await this.#use(link, link.dialled);
     }
   }
 
-  async #use(link: SipConnection, server: SocketAddress): Promise<{ cause: unknown; wasReady: boolean }> {
-    let wasReady = false;
-    this.lastSession = new Session(this.#context, link, {
-      ready: () => {
-        wasReady = true;
-        this.#show({ state: 'ready' }, server);
-      },
+  /** Runs a session to its end, and then waits until it is time for the next. */
+  async #use(link: SipConnection, server: SocketAddress): Promise<void> {
+    const { clock } = this.#context.env;
+    const began = clock.elapsed();
+    const session = (this.lastSession = new Session(this.#context, link, {
+      ready: () => this.#show({ state: 'ready' }, server),
       waiting: (error) => (error ? this.#tell(error, server) : this.#show({ state: 'connecting' }, server)),
-    });
-    if (this.#stopped.signal.aborted) link.close();
-    const cause = await this.lastSession.run();
-    return { cause, wasReady };
+    }));
+    const cause = await session.run();
+    if (this.#stopped.signal.aborted) return;
+
+    this.#failures = clock.elapsed() - began >= SOUND_SESSION_MS ? 0 : this.#failures + 1;
+    if (!session.isReady || cause instanceof Refusal) this.#dialer.demote(server, restAfter(cause));
+    this.#refused = cause instanceof Refusal && cause.final;
+    const waitMs = this.#waitAfter(session);
+    // The wait starts first, because whoever is told may wake us at once.
+    const waiting = waitMs > 0 ? this.#bell.wait(waitMs, this.#stopped.signal) : undefined;
+    this.#tell(cause, server);
+    await waiting;
+    this.#refused = false;
+  }
+
+  #waitAfter(session: Session): number {
+    const { env, account } = this.#context;
+    // An administrator may mend the user's rights. Repeating a wrong password could get the account locked.
+    if (this.#refused) return session.refusedService ? REFUSED_RETRY_MS : Infinity;
+    if (this.#failures === 0) return 0;
+    return backoffMs(env.random, this.#failures, FIRST_RETRY_MS, account.timers.longestReconnectMs);
   }
 
   #tell(trouble: unknown, server?: SocketAddress): void {

@@ -1,0 +1,214 @@
+import { describe, expect, it } from 'vitest';
+import { ManualClock } from '../support/manual-clock.ts';
+import { startIdentityProvider } from './identity-provider.ts';
+import {
+  ANN,
+  closedPort,
+  INFO,
+  PlayedNetwork,
+  reaches,
+  signedIn,
+  terminalFor,
+  tokenIn,
+  warning,
+} from './played-network.ts';
+
+const AUTHORISE = 'PUBLISH poc-settings';
+const MINUTE = 60_000;
+
+async function setUp({ settings = () => ({}), clock = new ManualClock(), ...provider } = {}) {
+  const [played, idms] = [await PlayedNetwork.listen(), await startIdentityProvider(ANN, provider)];
+  const identityServer = { ...idms.settings, ...settings(idms) };
+  const options = {
+    clock,
+    identityServer,
+    openBrowser: (page) => idms.browse(page),
+    timers: { silentLinkMs: 1e9 },
+  };
+  const network = terminalFor(played.address, options);
+  network.start();
+  await reaches(network, 'login-needed');
+  return { played, idms, clock, network, options };
+}
+
+async function loggedIn(options) {
+  const scene = await setUp(options);
+  await scene.network.logIn();
+  await reaches(scene.network, 'ready');
+  return scene;
+}
+
+/** Waits until the terminal has set its renewal timer, then lets that time pass. */
+async function untilRenewal(clock, ms = 55 * MINUTE) {
+  await clock.timerOf(ms);
+  clock.advance(ms);
+}
+
+describe('logging in', () => {
+  it('uses the code flow with PKCE, and authorises with the access token', async () => {
+    const { played, idms, network } = await loggedIn();
+    expect(Object.fromEntries(idms.pages[0].searchParams)).toEqual({
+      response_type: 'code',
+      client_id: 'mcdata-terminal',
+      redirect_uri: expect.stringMatching(/^http:\/\/127.0.0.1:\d+\/callback$/),
+      scope:
+        'openid 3gpp:mc:data_service 3gpp:mc:data_config_management_service 3gpp:mc:data_group_management_service',
+      acr_values: '3gpp:acr:password',
+      state: expect.any(String),
+      nonce: expect.any(String),
+      code_challenge_method: 'S256',
+      code_challenge: expect.stringMatching(/^[\w-]{43}$/),
+    });
+    expect(idms.shown).toMatch(/You are logged in/);
+    const [{ access_token, refresh_token }] = idms.grants;
+    expect(played.all(AUTHORISE).map(tokenIn)).toEqual([access_token]);
+    expect(played.all(AUTHORISE)[0].part(INFO).text).not.toContain('mcdata-request-uri');
+    const written = network.logged.join() + (await network.diagnosticReport());
+    for (const secret of [access_token, refresh_token]) expect(written).not.toContain(secret);
+  });
+
+  it('works from given endpoints, without discovery', async () => {
+    const settings = ({ url }) => ({
+      authorizationEndpoint: `${url}/auth?given`,
+      tokenEndpoint: `${url}/token`,
+    });
+    const { idms } = await loggedIn({ settings });
+    expect(idms.pages[0].searchParams.has('given')).toBe(true);
+  });
+
+  it('is not ended by a request that lacks the state', async () => {
+    const { idms, network } = await setUp();
+    const { browse } = idms;
+    idms.browse = async (page) => {
+      const stray = await fetch(`${new URL(page).searchParams.get('redirect_uri')}?code=x&state=guess`);
+      expect(stray.status).toBe(404);
+      await browse(page);
+    };
+    await network.logIn();
+    await reaches(network, 'ready');
+  });
+
+  it.each([
+    ['the user is turned away', undefined, /refused the login \(access_denied\)/],
+    ['somebody else logs in', 'sip:bob@example.org', /logged in as sip:bob@example.org, but/],
+  ])('says so when %s, and can be tried again', async (_, user, why) => {
+    const { played, idms, network } = await setUp();
+    idms.user = user;
+    await expect(network.logIn()).rejects.toThrow(why);
+    expect(played.all(AUTHORISE)).toEqual([]);
+    idms.user = ANN;
+    await network.logIn();
+    await reaches(network, 'ready');
+  });
+
+  it('explains an unreachable identity server', async () => {
+    const issuer = `http://127.0.0.1:${await closedPort()}`;
+    const { network } = await setUp({ settings: () => ({ issuer }) });
+    await expect(network.logIn()).rejects.toThrow(`Cannot connect to ${issuer}: the connection was refused`);
+  });
+
+  it('is given up when the terminal stops', async () => {
+    const { idms, network } = await setUp();
+    idms.browse = () => void network.stop();
+    await expect(network.logIn()).rejects.toThrow(/not finished/);
+  });
+
+  it.each([
+    ['by discovery', () => ({})],
+    [
+      'from given endpoints',
+      ({ url }) => ({ authorizationEndpoint: `${url}/auth`, tokenEndpoint: `${url}/token` }),
+    ],
+  ])(
+    'works %s with a clock two hours fast, and renews on time once that is corrected',
+    async (_, settings) => {
+      const { played, clock } = await loggedIn({
+        settings,
+        clock: new ManualClock(Date.now() + 120 * MINUTE),
+      });
+      clock.set(Date.now());
+      await untilRenewal(clock);
+      await played.nth(AUTHORISE, 2);
+    },
+  );
+});
+
+describe('a login', () => {
+  it('is renewed before it expires, with the rotated refresh token kept across a restart', async () => {
+    const { played, idms, clock, network, options } = await loggedIn();
+    await untilRenewal(clock);
+    const renewed = await played.nth(AUTHORISE, 2);
+    expect(tokenIn(renewed)).toBe(idms.grants[1].access_token);
+    expect(renewed.header('SIP-If-Match')).toBe(played.all(AUTHORISE)[0].grantedTag);
+    expect(network.states).toEqual(['login-needed', 'ready']);
+    await network.stop();
+
+    clock.advance(120 * MINUTE);
+    await signedIn(played.address, { ...options, dataDir: network.dataDir });
+    expect(idms.grants.map(({ type }) => type)).toEqual([
+      'authorization_code',
+      'refresh_token',
+      'refresh_token',
+    ]);
+    expect(new Set(idms.grants.map((grant) => grant.refresh_token)).size).toBe(3);
+  });
+
+  it('is renewed once for all who ask at the same time, and at once after a sleep', async () => {
+    const { played, idms, clock, network } = await loggedIn();
+    clock.set(clock.now() + 120 * MINUTE);
+    network.wake();
+    const tokens = await Promise.all([
+      network.accessToken(),
+      network.accessToken(),
+      played.nth(AUTHORISE, 2).then(tokenIn),
+    ]);
+    expect(idms.grants).toHaveLength(2);
+    expect(new Set(tokens)).toEqual(new Set([idms.grants[1].access_token]));
+  });
+
+  it.each([
+    [1, 'ready'],
+    [2, 'refused'],
+  ])('is renewed once on warning 101: after %i of them the terminal is %s', async (times, state) => {
+    const { played, idms, network } = await setUp();
+    played.refuse(AUTHORISE, 403, warning(101), times);
+    await network.logIn();
+    await reaches(network, state);
+    expect(played.all(AUTHORISE).map(tokenIn)).toEqual([0, 1].map((at) => idms.grants[at].access_token));
+  });
+
+  it.each([
+    ['was revoked', {}, (idms) => idms.revoke()],
+    ['has no refresh token', { refreshTokens: false }, () => {}],
+  ])('that %s serves until it expires, and then the user must log in', async (_, provider, spoil) => {
+    const { idms, clock, network } = await loggedIn(provider);
+    await spoil(idms);
+    await untilRenewal(clock);
+    await clock.timerOf(5 * MINUTE);
+    expect(network.connection.state).toBe('ready');
+    clock.advance(5 * MINUTE);
+    await reaches(network, 'login-needed');
+    await network.logIn();
+    await reaches(network, 'ready');
+  });
+
+  it('outlasts an outage of the identity server', async () => {
+    const { played, idms, clock, network } = await loggedIn();
+    idms.down = true;
+    await untilRenewal(clock);
+    await clock.timerOf(15_000);
+    idms.down = false;
+    clock.advance(15_000);
+    await clock.timerOf(55 * MINUTE);
+    expect(tokenIn(played.all(AUTHORISE).at(-1))).toBe(idms.grants[1].access_token);
+    expect(network.states).toEqual(['login-needed', 'ready']);
+  });
+
+  it('is forgotten on signing out', async () => {
+    const { played, network, options } = await loggedIn();
+    await network.signOut();
+    const next = terminalFor(played.address, { ...options, dataDir: network.dataDir });
+    next.start();
+    await reaches(next, 'login-needed');
+  });
+});
