@@ -1,19 +1,20 @@
 import { spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
 import { createServer } from 'node:net';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 
 export const projectRoot = fileURLToPath(new URL('../..', import.meta.url));
 
-const FROM_SOURCE = [
-  process.execPath,
-  fileURLToPath(new URL('../../src-main/hosts/cli/main.ts', import.meta.url)),
-];
+const FROM_SOURCE = [process.execPath, join(projectRoot, 'src-main', 'hosts', 'cli', 'main.ts')];
 
 /** No window or browser opens on the desktop of whoever runs the tests, and a hosted site stays on loopback. */
 const CONTAINED = { DISPLAY: '', WAYLAND_DISPLAY: '', MCDATA_SITE_HOST: '127.0.0.1' };
+
+/** Saves each process from stripping the types off the whole source again. */
+const CACHED = { NODE_COMPILE_CACHE: join(projectRoot, 'node_modules', '.cache', 'compiled') };
 
 /** A real `mcdata` process, and the events that it has printed under `--json`. */
 export class McdataProcess {
@@ -31,7 +32,7 @@ export class McdataProcess {
     const [program, ...leading] = command;
     this.child = spawn(program, [...leading, ...args], {
       cwd,
-      env: { ...process.env, ...CONTAINED, ...env },
+      env: { ...process.env, ...CONTAINED, ...CACHED, ...env },
     });
     this.child.stderr.setEncoding('utf8').on('data', (text) => (this.stderr += text));
     // A process that has been killed takes no more input, which is no fault of the test's.
@@ -98,7 +99,8 @@ export function startMcdata(args, options = undefined) {
   const started = spawnMcdata(args, options);
   onTestFinished(async ({ task }) => {
     await started.stop('SIGKILL');
-    if (task.result?.state === 'fail') console.error(`mcdata ${args.join(' ')}\n${started.stderr}`);
+    if (task.result?.state === 'fail' && started.stderr)
+      console.error(`mcdata ${args.join(' ')}\n${started.stderr}`);
   });
   return started;
 }

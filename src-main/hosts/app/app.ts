@@ -169,7 +169,11 @@ export class App {
 
   #changeSettings(change: Partial<Settings>): void {
     const given = Object.entries<unknown>(change).filter(([, value]) => value !== undefined);
-    if (change.positionReceiver !== undefined) this.terminal?.usePositionReceiver(change.positionReceiver);
+    if (change.positionReceiver !== undefined) {
+      // Only a terminal can tell whether the address is one that it can use.
+      if (!this.terminal) throw notSignedIn();
+      this.terminal.usePositionReceiver(change.positionReceiver);
+    }
     this.#settings.update(Object.fromEntries(given));
     this.#announce();
   }
@@ -219,11 +223,14 @@ export class App {
       throw new UserError('This terminal is only for training. Close it when you have finished.');
     }
     if (!this.#running) throw notSignedIn();
-    if (!this.#training) {
-      await this.#running.terminal.signOut();
-      this.#storedAccount.forget(this.#running.mcdataId);
+    const { terminal, mcdataId } = this.#running;
+    try {
+      if (this.#training) return;
+      await terminal.signOut();
+      this.#storedAccount.forget(mcdataId);
+    } finally {
+      await this.#stop();
     }
-    await this.#stop();
   }
 
   #run({ account, dataDir }: Trainee): void {

@@ -22,19 +22,13 @@ export class StoredAccount {
 
   save(account: Account): void {
     const { password, ...sip } = account.sip;
-    if (password !== undefined) this.#secretsOf(account.mcdataId).set('sip-password', password);
+    const secrets = new FileSecretStore(terminalFolder(this.#dataDir, account.mcdataId), this.#cipher);
+    if (password !== undefined) secrets.set('sip-password', password);
     writePrivateFile(this.#path, JSON.stringify({ ...account, sip }, null, 2));
   }
 
-  /** Removes this user's secrets, and the stored account unless it is someone else's. */
+  /** Does nothing if the stored account is someone else's, as it can be under `--account`. */
   forget(mcdataId: string): void {
-    const secrets = this.#secretsOf(mcdataId);
-    secrets.delete('sip-password');
-    secrets.delete('login');
     if (this.load()?.mcdataId === mcdataId) rmSync(this.#path);
-  }
-
-  #secretsOf(mcdataId: string): FileSecretStore {
-    return new FileSecretStore(terminalFolder(this.#dataDir, mcdataId), this.#cipher);
   }
 }

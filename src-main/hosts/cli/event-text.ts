@@ -33,8 +33,11 @@ export function describeEvent(event: CliEvent): string | undefined {
       return `${heading(event)} EMERGENCY ALERT ${event.state} ${describePosition(event.position)}`.trimEnd();
     case 'application':
       return harmless(`application ${event.applicationId} from ${event.from} (--json shows its data)`);
-    case 'site':
     case 'account':
+      return harmless(`account ${event.id} ${event.path}`);
+    case 'group':
+      return harmless(`group ${event.id} ${event.name}`);
+    case 'site':
     case 'exported':
       return harmless(`${event.event} ${event.path}`);
   }

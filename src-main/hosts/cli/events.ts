@@ -44,7 +44,8 @@ export type CliEvent =
   | { event: 'application'; id: string; from: string; group?: string; applicationId: number | string }
   | { event: 'rejected'; reason: string; ref?: unknown }
   | { event: 'site' | 'exported'; path: string }
-  | { event: 'account'; username: string; path: string };
+  | { event: 'account'; id: string; username: string; path: string }
+  | { event: 'group'; id: string; name: string };
 
 export function itemEvent(item: Item): CliEvent {
   const { conversation, direction, file, alert, position } = item;

@@ -26,7 +26,8 @@ export function openHeadless(options: TerminalOptions, print: Print): Terminal {
     },
   });
   printTraffic(terminal, print);
-  tellOfProgress(terminal);
+  terminal.events.on('notice', ({ text }) => note(text));
+  if (process.stderr.isTTY) showTransfers(terminal);
   logInWhenNeeded(terminal);
   return terminal;
 }
@@ -45,18 +46,12 @@ function printTraffic({ events }: Terminal, print: Print): void {
   });
 }
 
-function tellOfProgress(terminal: Terminal): void {
-  let told = new Set<string>();
+function showTransfers(terminal: Terminal): void {
   terminal.events.on('change', (change) => {
-    if (change.type === 'status') {
-      const notices = change.status.notices.map((notice) => notice.text);
-      for (const text of notices) if (!told.has(text)) note(text);
-      told = new Set(notices);
-    }
-    const [progress] = change.type === 'progress' && process.stderr.isTTY ? change.progress : [];
-    const file = progress && terminal.item(progress.key).file;
-    if (file?.state === 'transferring' && progress)
-      showProgress(progressBar(progress, file.size ?? 0, file.name));
+    const [progress] = change.type === 'progress' ? change.progress : [];
+    if (!progress) return;
+    const { file } = terminal.item(progress.key);
+    if (file?.state === 'transferring') showProgress(progressBar(progress, file.size ?? 0, file.name));
   });
 }
 

@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path';
 import { ConfigError } from '../../base/errors.ts';
 import { provisionSite } from '../../server/provision/provision.ts';
 import { readRoster, type RosterEntry } from '../../server/provision/roster.ts';
+import { loadSite } from '../../server/site/site.ts';
 import { Exit } from './exit.ts';
 import { loggingEnvironment } from './log.ts';
 import type { CommonOptions } from './options.ts';
@@ -27,7 +28,7 @@ export async function init(folder: string, options: InitOptions): Promise<number
   const { encoding, user: names = [], group: groups = [], name, domain, host, plain } = options;
   const dir = resolve(folder);
   const roster: RosterEntry[] = [
-    ...(options.roster === undefined ? [] : readRoster(options.roster, { encoding })),
+    ...(options.roster === undefined ? [] : readRoster(options.roster, { encoding, onNote: note })),
     ...names.map((name) => ({ name, groups })),
   ];
   if (roster.length === 0 && !existsSync(join(dir, 'site.json'))) {
@@ -40,7 +41,10 @@ export async function init(folder: string, options: InitOptions): Promise<number
   );
   const print = printer(options);
   print({ event: 'site', path: siteFile });
-  for (const { username, file } of accounts) print({ event: 'account', username, path: file });
+  for (const { mcdataId, username, file } of accounts)
+    print({ event: 'account', id: mcdataId, username, path: file });
+  for (const group of loadSite(siteFile).groups.values())
+    print({ event: 'group', id: group.id, name: group.name });
   notes.forEach(note);
   note(`Start it with: mcdata serve --site "${siteFile}" --data "${join(dir, 'data')}"`);
   return Exit.done;
