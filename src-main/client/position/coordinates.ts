@@ -6,9 +6,12 @@ import { UserError } from '../../base/errors.ts';
 const { forward, toPoint } = (mgrs as typeof mgrs & { default?: typeof mgrs }).default ?? mgrs;
 
 const GRID_REFERENCE = /^(\d{1,2}[C-HJ-NP-X])([A-HJ-NP-Z][A-HJ-NP-V])((?:\d\d){2,5})$/;
-const DEGREES = String.raw`([NSEW]?) ?([+-]?\d{1,3}(?:[.,]\d+)?) ?°? ?([NSEW]?)`;
+const NUMBER = String.raw`[+-]?\d{1,3}(?:[.,]\d+)?(?: ?°)?`;
+const DEGREES = `([NSEW] ?${NUMBER}|${NUMBER}(?: ?[NSEW])?)`;
 // A comma between digits is a decimal comma unless the numbers have decimal points.
-const DEGREE_PAIR = new RegExp(String.raw`^${DEGREES}(?: ?[;/] ?| ?, | )${DEGREES}$`);
+const DEGREE_PAIR = new RegExp(`^${DEGREES}(?: ?[;/] ?| ?, | )${DEGREES}$`);
+/** A grid square on the edge of a zone has its centre up to this many degrees outside. */
+const EDGE_DEGREES = 0.02;
 const HOW_TO_TYPE = 'Type decimal degrees, latitude first (48.8584, 2.2945), or MGRS (31U DQ 48251 11954).';
 
 export function withGridReference(position: Position): ShownPosition {
@@ -39,24 +42,32 @@ function fromGridReference(text: string): Position | undefined {
   if (!GRID_REFERENCE.test(compact) || easting?.length !== northing?.length) return undefined;
   try {
     const [longitude, latitude] = toPoint(compact);
-    // The library places any letters somewhere. A square that is not in the zone's band is a typing slip.
-    const band = (reference: string): string | undefined =>
-      GRID_REFERENCE.exec(reference)?.[1]?.padStart(3, '0');
-    return band(forward([longitude, latitude])) === band(compact) ? { latitude, longitude } : undefined;
+    // The library places any letters somewhere. A square that is not in the named zone is a typing slip.
+    const edges = [-EDGE_DEGREES, EDGE_DEGREES];
+    const zones = edges.flatMap((east) => edges.map((north) => zoneAt(latitude + north, longitude + east)));
+    return zones.includes(zoneOf(compact)) ? { latitude, longitude } : undefined;
   } catch {
     return undefined;
   }
 }
 
+function zoneAt(latitude: number, longitude: number): string | undefined {
+  const clamp = (value: number, least: number, most: number): number =>
+    Math.min(most, Math.max(least, value));
+  return zoneOf(forward([clamp(longitude, -180, 180), clamp(latitude, -80, 84)]));
+}
+
+function zoneOf(reference: string): string | undefined {
+  return GRID_REFERENCE.exec(reference)?.[1]?.padStart(3, '0');
+}
+
 function fromDegrees(text: string): Position | undefined {
   const match = DEGREE_PAIR.exec(text.includes('.') ? text.replace(/,(?! )/, ', ') : text);
   if (!match) return undefined;
-  const [first, second] = [match.slice(1, 4), match.slice(4, 7)].map(
-    ([before = '', number = '', after = '']) => ({
-      hemisphere: before + after,
-      degrees: Number(number.replace(',', '.')),
-    }),
-  );
+  const [first, second] = match.slice(1).map((part) => ({
+    hemisphere: part.replace(/[^NSEW]/g, ''),
+    degrees: Number(part.replace(/[NSEW° ]/g, '').replace(',', '.')),
+  }));
   if (!first || !second) return undefined;
   const [north, east] = /^[EW]$/.test(first.hemisphere) ? [second, first] : [first, second];
   const signed = ({ hemisphere, degrees }: typeof first, positive: string, negative: string): number => {
