@@ -180,13 +180,23 @@ describe('SDS over the media plane (9.2.3.2.3)', () => {
     const item = ann.sendText({ to: TO_NORTH, text: 'Too long for this server' });
     await far.take(403, warning(203));
     const first = await far.accept();
-    await first.msrp.receiveMessage(413);
+    await first.msrp.receiveMessage(481);
     expect(await first.bye()).toBe(FAILED);
     expect(ann.item(item.key).sending.state).toBe('queued');
     await far.take(403, warning(203));
     const second = await far.accept();
     expect((await second.msrp.receiveMessage()).body.includes(hex(item.id))).toBe(true);
     await ann.next('sent');
+  });
+
+  test('refused over MSRP as too large, it fails with that status', async () => {
+    const { far, ann } = await signedIn({ maxSignallingPayloadBytes: 1 });
+    ann.sendText({ to: TO_NORTH, text: 'Long' });
+    await (await far.accept()).msrp.receiveMessage(413);
+    expect((await ann.next('failed')).sending.failure).toMatchObject({
+      status: 413,
+      reason: expect.stringMatching(/smaller parts/),
+    });
   });
 
   test('names chosen members in a list', async () => {

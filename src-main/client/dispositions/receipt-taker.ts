@@ -40,12 +40,20 @@ export function takeReceipt(context: Context, notification: Notification, from: 
 }
 
 export function recordReceipt(context: Context, item: StoredItem, from: string, status: ReceiptStatus): void {
-  const { env, events, store } = context;
+  const { env, events, store, views } = context;
   const receipt = advance(store.receipts.find(item.key, from), status, env.clock.now());
   if (!receipt) return;
   store.receipts.save(item.key, from, receipt);
   // It arrived, so the server had it, even if its own answer was lost or the user has withdrawn it since.
   if (hasArrived(status) && item.state !== 'sent') markSent(context, item.key);
+  // A note that it could not be delivered stands only while someone is still missing it.
+  else if (
+    item.state === 'sent' &&
+    item.failure &&
+    item.audience &&
+    !views.roll(item).some(({ missing }) => missing)
+  )
+    markSent(context, item.key);
   store.db.afterCommit(() => events.emit('receipt', { id: item.messageId, from, status }));
 }
 

@@ -82,14 +82,15 @@ export class Downloads {
   }
 
   /** 12.4.1: the server no longer has the file. */
-  expire({ messageId, conversationId }: FdNetworkNotification): void {
+  expire({ messageId, conversationId, notificationType }: FdNetworkNotification): void {
     const { store } = this.#context;
+    const wasWithdrawn = notificationType === 'FILE DELETED UNAVAILABLE TO DOWNLOAD';
     const items = store.items.withMessageId(messageId).filter(({ threadId }) => threadId === conversationId);
     for (const { key, direction } of items) {
       const state = store.files.find(key)?.state;
       if (!state || state === 'complete' || state === 'declined') continue;
       store.db.transaction(() => {
-        this.files.setState(key, 'expired');
+        this.files.setState(key, wasWithdrawn && direction === 'in' ? 'cancelled' : 'expired');
         this.overHttp.stop(key);
       });
       if (direction === 'in') this.files.dropPart(key);

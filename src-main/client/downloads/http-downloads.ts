@@ -42,7 +42,7 @@ export class HttpDownloads {
         const metadata = parseFileMetadata(message.metadata ?? '');
         file = this.#files.add(delivery, message, { ...metadata, name: metadata.name ?? lastSegmentOf(url) });
       } else if (
-        (file.state === 'expired' || file.state === 'failed') &&
+        ['expired', 'cancelled', 'failed'].includes(file.state) &&
         !this.#files.isTooLarge(file.size)
       ) {
         store.files.update(file.key, {

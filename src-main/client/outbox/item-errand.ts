@@ -1,16 +1,37 @@
 import type { Failure } from '../../api/model.ts';
 import { announce, type Context } from '../context.ts';
 import type { Errand } from './errand.ts';
+import { Setback } from './setback.ts';
 
 /** After this long a server's trouble is shown as a failure, and what waits behind gets its turn. */
 const PATIENCE_MS = 15 * 60_000;
+const NOT_AFFILIATED = 120;
 
 /** Wraps a way of sending the user's item with what each outcome means for that item. */
-export function itemErrand(context: Context, key: number, attempt: Errand['attempt']): Errand {
+export function itemErrand(context: Context, key: number, send: Errand['attempt']): Errand {
   const { items } = context.store;
   return {
     patienceMs: PATIENCE_MS,
-    attempt,
+    async attempt(attempt) {
+      const { id } = items.get(key).conversation;
+      const group = context.network.directory().groups.find((known) => known.id === id);
+      try {
+        await send(attempt);
+      } catch (error) {
+        const cameTooSoon =
+          group?.affiliation === 'joining' &&
+          error instanceof Setback &&
+          error.failure.warning === NOT_AFFILIATED;
+        if (!cameTooSoon) throw error;
+        throw new Setback(
+          {
+            ...error.failure,
+            reason: `The server has not yet let you join ${group.name}. If this lasts, tell your administrator.`,
+          },
+          { retry: 'for-a-while' },
+        );
+      }
+    },
     done: () => markSent(context, key),
     delayed: (failure) => items.setState(key, items.get(key).state ?? 'queued', failure),
     failed(failure) {

@@ -96,6 +96,12 @@ export function refusalOf({ status, headers }: SipResponse, to: string): Setback
   return new Setback(failure, { retry: passes ? 'for-a-while' : 'never', retryAfterMs });
 }
 
+/** An SDS over MSRP shows its size and content only after the INVITE, so it is refused there, if at all. */
+export function mediaRefusalOf(status: number, to: string): Setback | undefined {
+  if (![400, 403, 413, 415].includes(status)) return undefined;
+  return new Setback({ reason: `${(BY_STATUS[status] ?? notUnderstood)(to)}.`, status }, { retry: 'never' });
+}
+
 export function readRetryAfter(value: string | undefined): number | undefined {
   const seconds = parseInt(value ?? '', 10);
   return seconds >= 0 ? Math.min(seconds, LONGEST_RETRY_AFTER_S) * 1000 : undefined;

@@ -1,3 +1,4 @@
+import { MsrpError } from '../../msrp/errors.ts';
 import { bytesSource } from '../../msrp/streams.ts';
 import { writeBodies } from '../../wire/bodies.ts';
 import { encodePayloads, type Payload } from '../../wire/data-payload.ts';
@@ -11,6 +12,7 @@ import type { Destination } from '../store/outbox-entries.ts';
 import type { MediaCalls } from '../transfers/media-calls.ts';
 import { addressing, checkAllowed, checkUnprotected } from './addressing.ts';
 import type { Messenger } from './messenger.ts';
+import { mediaRefusalOf } from './refusals.ts';
 import { Setback } from './setback.ts';
 
 /** Where nothing states the limit. Some servers refuse a SIP body above 64 KiB without saying why. */
@@ -59,9 +61,14 @@ export class ShortDataSender {
       }
     }
     const { contentType, bytes } = writeBodies(message);
-    await this.#calls.place({ service: 'sds', bodies: recipients, to, signal }, (media) =>
-      media.send(bytesSource(bytes), { contentType }),
-    );
+    try {
+      await this.#calls.place({ service: 'sds', bodies: recipients, to, signal }, (media) =>
+        media.send(bytesSource(bytes), { contentType }),
+      );
+    } catch (error) {
+      const status = error instanceof MsrpError ? error.status : undefined;
+      throw (status && mediaRefusalOf(status, network.nameOf(to))) || error;
+    }
   }
 
   #payloads({ text, position, status }: Content, charset: number | undefined): Payload[] {

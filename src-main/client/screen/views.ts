@@ -140,7 +140,8 @@ export class Views {
     const resting = restingState(item, file);
     const moving = resting === 'waiting' ? this.#activity?.of(item.key) : undefined;
     const isOnDisk = file.path !== undefined && (item.direction === 'out' || resting === 'complete');
-    const canFetchAgain = item.direction === 'out' ? isOnDisk : file.transport === 'http';
+    const canFetchAgain =
+      item.direction === 'out' ? isOnDisk : file.transport === 'http' && file.state !== 'cancelled';
     return {
       name,
       size,
