@@ -35,7 +35,7 @@ export async function reachIdentityServer(
   };
   // The HTTP helper decides where plain HTTP may go, by the same rule as for every other request.
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- marked so only to stand out
-  const execute = [oidc.allowInsecureRequests];
+  const execute: ((configuration: oidc.Configuration) => void)[] = [oidc.allowInsecureRequests];
 
   async function discover(): Promise<oidc.ServerMetadata> {
     const options = { [oidc.customFetch]: fetch, execute, timeout: TIMEOUT_SECONDS };
