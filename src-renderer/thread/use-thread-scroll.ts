@@ -22,7 +22,7 @@ export function useThreadScroll(
     getItemKey: useCallback((index: number) => items[index]?.key ?? 0, [items]),
     estimateSize: () => ESTIMATED_ROW_PX,
     anchorTo: 'end',
-    overscan: 3,
+    overscan: 6,
     paddingStart: 8,
     paddingEnd: 12,
   });

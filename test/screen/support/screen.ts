@@ -1,0 +1,89 @@
+import { see } from './browser.ts';
+
+/** The screen as a user finds their way round it: by roles and words. */
+export class Screen {
+  page;
+
+  constructor(page) {
+    this.page = page;
+  }
+
+  get dialog() {
+    return this.page.getByRole('dialog');
+  }
+
+  get box() {
+    return this.page.getByRole('textbox', { name: 'Message', exact: true });
+  }
+
+  get history() {
+    return this.page.getByRole('region', { name: 'Message history' });
+  }
+
+  get alerts() {
+    return this.page.getByRole('region', { name: 'Emergency alerts' });
+  }
+
+  get bar() {
+    return this.page.getByRole('region', { name: 'Connection' });
+  }
+
+  button(name, within = this.page) {
+    return within.getByRole('button', { name, exact: typeof name === 'string' });
+  }
+
+  press(name, within = this.page) {
+    return this.button(name, within).click();
+  }
+
+  /** Radio buttons, check boxes and switches are pressed by their words. */
+  choose(words, within = this.page) {
+    return within.locator('label').getByText(words, { exact: true }).click();
+  }
+
+  row(name) {
+    return this.page
+      .getByRole('listbox', { name: 'Conversations' })
+      .getByRole('option')
+      .filter({ has: this.page.locator('.list-title').getByText(name, { exact: true }) });
+  }
+
+  message(text) {
+    return this.history.getByRole('article').filter({ hasText: text });
+  }
+
+  async open(name) {
+    await this.row(name).click();
+    await see(this.page.getByRole('heading', { name, exact: true }));
+  }
+
+  async write(text) {
+    await this.box.fill(text);
+    await this.box.press('Enter');
+  }
+
+  async settings(section) {
+    await this.press('Settings');
+    await this.page.getByRole('tab', { name: section }).click();
+  }
+
+  async pick(buttonName, files) {
+    const [chooser] = await Promise.all([this.page.waitForEvent('filechooser'), this.press(buttonName)]);
+    await chooser.setFiles(files);
+  }
+
+  async sendFile(name, buffer, download = 'Mandatory') {
+    await this.pick('File', { name, buffer, mimeType: 'application/octet-stream' });
+    await this.choose(download, this.dialog);
+    await this.press('Send', this.dialog);
+    await this.dialog.waitFor({ state: 'hidden' });
+  }
+
+  /** The path that the last notice says a file was saved under. */
+  async savedPath() {
+    const notices = this.page.getByRole('region', { name: 'Notices' });
+    const text = await notices.getByText('Saved as').textContent();
+    await this.press('Dismiss', notices);
+    return /\u2068(.*)\u2069/.exec(text)[1];
+  }
+}
