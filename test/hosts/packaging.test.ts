@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -25,6 +25,7 @@ async function assemble(dir) {
     [require.resolve('electron-builder/cli.js'), ...args, ...paths],
     {
       cwd: projectRoot,
+      env: { ...process.env, NO_UPDATE_NOTIFIER: '1' },
     },
   );
   return join(
@@ -33,12 +34,12 @@ async function assemble(dir) {
   );
 }
 
-test("the configuration fits electron-builder's schema, and names the app as the host does", async () => {
-  const { validateConfiguration } = builder('./util/config/config.js');
-  const validate = (candidate) => validateConfiguration(candidate, { isEnabled: false });
+test("the configuration fits electron-builder's schema, and names the app as the host does", () => {
+  const { validateSchema } = builder('./util/config/schemaValidator.js');
+  const schema = builder('../scheme.json');
 
-  await validate(config);
-  await expect(validate({ ...config, msi: { perMachin: true } })).rejects.toThrow(/msi/);
+  validateSchema(schema, config);
+  expect(() => validateSchema(schema, { ...config, msi: { perMachin: true } })).toThrow(/msi/);
   expect([config.appId, require('../../package.json').desktopName]).toEqual([APP_ID, `${APP_ID}.desktop`]);
 });
 
@@ -61,6 +62,11 @@ test.runIf(process.platform === 'linux')(
     expect(
       readdirSync(join(app, 'node_modules')).filter((name) => /^(node|electron|vite)$/.test(name)),
     ).toEqual([]);
+    // The builder leaves out a package that is only someone's peer, so package.json must name each such one.
+    const onlyPeers = Object.entries(require('../../package-lock.json').packages).filter(
+      ([, { peer, dev }]) => peer && !dev,
+    );
+    expect(onlyPeers.filter(([folder]) => !existsSync(join(app, folder)))).toEqual([]);
     expect(readFileSync(join(app, require(join(app, 'package.json')).main), 'utf8')).toContain(
       'from "electron"',
     );

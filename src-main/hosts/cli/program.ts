@@ -155,6 +155,12 @@ export async function runProgram(argv: string[]): Promise<number> {
     )
     .option('--out <file>', 'the file to write (default: standard output)');
 
+  add('kamailio-users', "write a site's users as the table that deploy/kamailio reads", async (command) =>
+    (await import('./kamailio-users.ts')).kamailioUsers(command.optsWithGlobals()),
+  )
+    .requiredOption('--site <file>', 'the site file')
+    .requiredOption('--out <file>', 'the table to write');
+
   program.commands.forEach(withCommonOptions);
   await program.parseAsync(argv);
   return code;
