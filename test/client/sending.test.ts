@@ -1,6 +1,8 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { ManualClock } from '../support/manual-clock.ts';
 import { openTerminal } from '../support/terminals.ts';
 import {
@@ -139,6 +141,21 @@ describe('the outbox', () => {
     expect((await far.take()).part(SIGNALLING).body.subarray(6)).toEqual(
       hex(question.thread, reply.id, '21', question.id, '83'),
     );
+  });
+
+  test("a group's messages wait until its document has been read, or is known not to exist", async () => {
+    let status = 503;
+    const xcap = createServer((request, response) => response.writeHead(status).end());
+    await once(xcap.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void xcap.close());
+    const configuration = { xcapRoot: `http://127.0.0.1:${xcap.address().port}` };
+    const { far, ann } = await signedIn({ configuration, timers: { configurationPollMs: 1000 } });
+    const { key } = ann.sendText({ to: TO_NORTH, text: 'Group' });
+    await ann.until(() => /may demand protection/.test(ann.item(key).sending.failure?.reason));
+    ann.sendText({ to: TO_BOB, text: 'Direct' });
+    expect(textOf(await far.take())).toBe('Direct');
+    status = 404;
+    expect(textOf(await far.take())).toBe('Group');
   });
 
   test('an empty text, a bad ID and chosen members without support are refused before anything is stored', async () => {

@@ -256,7 +256,6 @@ describeWithReference('documents of other implementations', () => {
       charset: 106,
       maySend: true,
       maySendFiles: false,
-      mayAlert: false,
     });
   });
 });

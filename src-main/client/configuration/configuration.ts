@@ -86,6 +86,12 @@ export class Configuration extends EventEmitter<{ change: []; refreshed: [] }> {
     return paths;
   }
 
+  /** Whether one of the user's groups may have a document that has never been read. */
+  awaitsDocumentOf(group: string): boolean {
+    const source = this.#groupSource(group);
+    return source !== undefined && !this.#cache.knows(source) && this.#groupIds().includes(group);
+  }
+
   /** Takes up the copies on disk. */
   load(): void {
     const cache = this.#cache;

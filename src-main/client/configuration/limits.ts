@@ -20,8 +20,6 @@ export interface Limits {
   maySendSds: boolean;
   maySendFiles: boolean;
   maySendStatus: boolean;
-  mayAlert: boolean;
-  mayCancelAlert: boolean;
 }
 
 function least(...limits: (number | undefined)[]): number | undefined {
@@ -46,7 +44,5 @@ export function limitsFor(to: Address, account: Account, { profile, service, gro
     maySendSds: group?.allowSds !== false,
     maySendFiles: group?.allowFd !== false,
     maySendStatus: group?.allowStatus !== false,
-    mayAlert: profile?.mayAlert !== false && rights?.mayAlert !== false,
-    mayCancelAlert: profile?.mayCancelAlert !== false,
   };
 }

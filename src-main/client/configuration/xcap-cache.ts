@@ -31,6 +31,8 @@ export class XcapCache {
   readonly #documents = new WeakMap<Copy, unknown>();
   /** The URLs that need not be asked about again. */
   readonly #checked = new Set<string>();
+  /** The URLs at which the server has said that there is nothing for us. */
+  readonly #absent = new Set<string>();
 
   constructor(owner: string, dataDir: string, env: Environment) {
     this.#saved = new Saved(join(dataDir, 'configuration.json'), schema, env);
@@ -49,6 +51,11 @@ export class XcapCache {
       this.#copies.delete(urlOf(source));
       return undefined;
     }
+  }
+
+  /** Whether we hold the document, or know that there is none. */
+  knows(source: Source<unknown>): boolean {
+    return this.#copies.has(urlOf(source)) || this.#absent.has(urlOf(source));
   }
 
   doubtAll(): void {
@@ -116,6 +123,7 @@ export class XcapCache {
     if (![403, 404, 410].includes(response.status)) {
       throw new HttpError(`${url} answered ${response.status}. Check the account's configuration addresses.`);
     }
+    this.#absent.add(url);
     if (held === undefined || !source.binding?.(held)) this.#copies.delete(url);
   }
 }

@@ -121,6 +121,11 @@ export class Network extends EventEmitter<NetworkEvents> {
     return limitsFor(to, this.#context.account, this.#context.configuration.documents);
   }
 
+  /** Until its document has been read, nothing says whether a group demands protection. */
+  awaitsDocumentOf({ kind, id }: Address): boolean {
+    return kind === 'group' && this.#context.configuration.awaitsDocumentOf(id);
+  }
+
   /** A Network starts once: after `stop` or `signOut`, make another. */
   start(): void {
     if (this.#supervisor || this.#stopped.signal.aborted) return;

@@ -24,6 +24,10 @@ export function checkAllowed(network: Network, service: Service, { to }: Destina
   const name = network.nameOf(to.id);
   const isGroup = to.kind === 'group';
   checkUnprotected(network, { to });
+  if (network.awaitsDocumentOf(to)) {
+    const reason = `The settings of ${name} could not be fetched, so it may demand protection. If this lasts, run the diagnostics.`;
+    throw new Setback({ reason }, { retry: 'for-a-while' });
+  }
   if (!limits.maySend) throw foreseenRefusal(isGroup ? 201 : 200, name);
   if (service === 'sds') {
     if (!limits.maySendSds) throw foreseenRefusal(206, name);
