@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Environment } from '../base/environment.ts';
 import { ConfigError } from '../base/errors.ts';
 import { lockFolder } from '../base/folder-lock.ts';
@@ -135,14 +136,22 @@ async function assemble(
   };
 }
 
-/** Listeners and the choice of functions are set up once. */
+/** What is set up once, and so waits for a restart. */
+const FIXED: Record<string, (site: Site) => unknown> = {
+  '"listen"': (site) => site.listen,
+  '"functions"': (site) => site.functions,
+  '"digestAlgorithms"': (site) => site.digestAlgorithms,
+  '"capacity.connections"': (site) => site.capacity.connections,
+  'the certificate of SIP and MSRP': (site) => site.tls,
+};
+
 function keepFixedSettings(running: Site, next: Site, { log }: Environment): Site {
-  for (const key of ['listen', 'functions', 'digestAlgorithms'] as const) {
-    if (JSON.stringify(running[key]) === JSON.stringify(next[key])) continue;
-    log.warn(`The change to "${key}" takes effect when the server is next started.`);
-  }
   if (next.realm !== running.realm) {
     throw new ConfigError('The "realm", or the "domain" that it follows, has changed. Restart the server.');
+  }
+  for (const [name, valueIn] of Object.entries(FIXED)) {
+    if (isDeepStrictEqual(valueIn(running), valueIn(next))) continue;
+    log.warn(`The change to ${name} takes effect when the server is next started.`);
   }
   return { ...next, listen: running.listen, functions: running.functions };
 }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { readdirSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import * as raw from './raw-mcdata.ts';
@@ -319,6 +319,16 @@ describe('holding and resuming', () => {
     expect(await again.send(file.subarray(90_000))).toBe(200);
     await bob.expectNothingMore();
     expect(bob.sip.received.filter(({ method }) => method === 'INVITE')).toHaveLength(1);
+  });
+
+  test('a spooled file that somebody deleted is reported undelivered', async () => {
+    const rig = await Rig.start();
+    const [ann, bob] = await rig.crew('ann', 'bob');
+    await rig.loseCoverage(bob);
+    const ids = await spool(rig, ann, BOB);
+    for (const name of readdirSync(join(rig.dataDir, 'spool'))) rmSync(join(rig.dataDir, 'spool', name));
+    await rig.signIn('bob');
+    expect(noticesOf(await ann.take())).toEqual([{ message: 5, type: 1, ids, named: BOB }]);
   });
 
   test('another file under the same Message ID is refused', async () => {

@@ -235,6 +235,13 @@ describe('9.2.3 over the media plane', () => {
     expect(await answer(NORTH)).toEqual([403, 167]);
   });
 
+  test('a one-to-one INVITE dressed up with a group gets round no restriction', async () => {
+    const [ann] = await (await Rig.start({ user: { ann: { sendsOnlyTo: [CAT] } } })).crew('ann', 'bob');
+    const fields = { 'request-type': 'one-to-one-sds', 'mcdata-request-uri': NORTH, 'alert-ind': false };
+    ann.addressing = () => [raw.info(fields), raw.list(BOB)];
+    expect(refusal(await ann.offer(BOB).answer())).toEqual([403, 229]);
+  });
+
   test('refusals of the message: too large, or under the name of another', async () => {
     const [ann, bob] = await (await Rig.start({ limits: { sdsBytes: 1000 } })).crew('ann', 'bob');
     const { ids, connect } = ann.offer(BOB);

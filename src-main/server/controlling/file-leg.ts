@@ -50,6 +50,7 @@ export class FileLeg {
     const { delivery, spool, onAnswer, onOffered } = this.#options;
     const { msrp, env } = this.#context;
     const { sentOctets, recipient } = delivery;
+    if (await spool.isLost()) return { kind: 'refused' };
     const mayResume = sentOctets > 0 && sentOctets < spool.size && spool.file.hash;
     // 10.2.5.4.1. RFC 5547 section 8.1 wants a new ID for each new transfer.
     const file = {

@@ -1,6 +1,6 @@
 import type { IncomingInvite, SipResponse } from '../../sip/types.ts';
 import { acceptsService } from '../../wire/feature-tags.ts';
-import type { FileDescription } from '../../wire/sdp.ts';
+
 import type { Context } from '../core/context.ts';
 import { forbidden, Rejection, warning } from '../core/rejection.ts';
 import { demandRoomForSession, readMedia } from '../core/sessions.ts';
@@ -75,9 +75,7 @@ export class FileUploads {
       const { id } = taken.communication;
       if (store.hostedFiles.get(id)) throw forbidden('Message ID Already Used');
       if (store.communications.isRejectedByAll(id)) throw warning(110);
-      const isResume = store.spools.get(id) !== undefined;
-      if (isResume && !isSameFile(this.#spools.of(id)?.file, file))
-        throw forbidden('Message ID Already Used');
+      const isResume = this.#spools.holds(id, file);
       if (taken.queued.length > 0) this.#spools.reserve(taken.communication, offer, size);
       return { ...taken, isResume };
     });
@@ -105,8 +103,4 @@ export class FileUploads {
     this.#uploads.set(id, { upload, released });
     tasks.run(released.finally(() => this.#uploads.get(id)?.upload === upload && this.#uploads.delete(id)));
   }
-}
-
-function isSameFile(spooled: FileDescription | undefined, offered: FileDescription): boolean {
-  return spooled?.size === offered.size && spooled?.hash?.hex === offered.hash?.hex;
 }

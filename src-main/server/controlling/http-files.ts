@@ -72,7 +72,7 @@ export class HttpFiles {
 
   async offer(request: IncomingRequest, submission: Submission, message: FdSignalling): Promise<void> {
     const { store, site } = this.#context;
-    const { storage, intake, admission } = this.#parts;
+    const { storage, intake } = this.#parts;
     const {
       sender,
       info,
@@ -85,25 +85,21 @@ export class HttpFiles {
     await store.commit(() => {
       // The sender chose the URL, so it is looked up and never fetched.
       const file = storage?.find(url, sender);
-      if (!storage || !file) {
-        if (store.communications.find(sender, message.messageId)?.withdrawn === 0) return;
-        admission.admit(submission, { service: 'fd', size: 0, mediaPlane: false });
-        throw warning(212);
-      }
-      const { limits } =
-        (info.requestType?.startsWith('group-') && site().group(info.requestUri ?? '')) || site();
-      const signalling =
-        file.size <= (limits.autoReceiveBytes ?? -1) ? withMandatoryDownload(original) : original;
-      const offer = {
+      const size = file?.size ?? 0;
+      const group = info.requestType?.startsWith('group-') ? site().group(info.requestUri ?? '') : undefined;
+      const isAutomatic = size <= ((group ?? site()).limits.autoReceiveBytes ?? -1);
+      const signalling = isAutomatic ? withMandatoryDownload(original) : original;
+      const { communication, queued } = intake.take({
         submission,
         message,
         signalling,
         service: 'fd',
-        size: file.size,
+        size,
         mediaPlane: false,
-      } as const;
-      const { communication, queued } = intake.take(offer);
+      });
       if (queued.length === 0) return;
+      // Checked last, so that a mere repeat is accepted even after its file has gone.
+      if (!storage || !file) throw warning(212);
 
       const expiresAt = store.hostedFiles.get(communication.id)?.expiresAt ?? this.#availableUntil(message);
       storage.grant(url, { offer: offerKey(communication), recipients: queued, until: expiresAt });

@@ -16,7 +16,8 @@ export type Outcome =
   | { kind: 'delivered' }
   /** It can never be delivered. */
   | { kind: 'refused' }
-  | { kind: 'later'; afterMs?: number }
+  /** `suspect` means that the recipient was in reach, so the fault may lie with this delivery itself. */
+  | { kind: 'later'; afterMs?: number; suspect?: boolean }
   /** Its carrier has taken it out of the line. */
   | { kind: 'left' };
 
@@ -24,12 +25,15 @@ export type Carrier = (delivery: Delivery, parcel: Parcel) => Promise<Outcome>;
 
 /** A peer's Retry-After is obeyed up to this. */
 const LONGEST_RETRY_AFTER_MS = 600_000;
+/** One delivery that keeps failing must not hold up a responder's queue for days. */
+const MOST_SUSPECT_FAILURES = 10;
 
 export function outcomeOf(response: SipResponse): Outcome {
   if (isSuccess(response)) return { kind: 'delivered' };
   if (!isTemporary(response)) return { kind: 'refused' };
   const seconds = response.headers.number('Retry-After');
-  return { kind: 'later', afterMs: seconds ? Math.min(seconds * 1000, LONGEST_RETRY_AFTER_MS) : undefined };
+  if (seconds) return { kind: 'later', afterMs: Math.min(seconds * 1000, LONGEST_RETRY_AFTER_MS) };
+  return { kind: 'later', suspect: response.status === 500 };
 }
 
 /**
@@ -157,27 +161,31 @@ export class Queues {
   async #drain(recipient: string, line: { wake: AbortController }): Promise<void> {
     const { store, tasks } = this.#context;
     try {
-      let failures = 0;
-      for (let next; !tasks.isStopping() && (next = store.deliveries.next(recipient));) {
+      let tally = { delivery: 0, failures: 0, suspect: 0 };
+      while (!tasks.isStopping()) {
+        const next = store.deliveries.next(recipient);
+        if (!next) return;
+        if (tally.delivery !== next.id) tally = { delivery: next.id, failures: 0, suspect: 0 };
         // A wake that comes during the attempt ends the wait after it.
         if (line.wake.signal.aborted) line.wake = new AbortController();
-        const outcome = await this.#attempt(next);
-        failures = outcome.kind === 'later' ? failures + 1 : 0;
-        if (outcome.kind === 'later')
-          await tasks.pause(outcome.afterMs ?? this.retryDelayMs(failures), line.wake.signal);
+        const outcome = await this.#attempt(next, tally.suspect + 1 >= MOST_SUSPECT_FAILURES);
+        if (outcome.kind !== 'later') continue;
+        if (outcome.suspect) tally.suspect++;
+        await tasks.pause(outcome.afterMs ?? this.retryDelayMs(++tally.failures), line.wake.signal);
       }
     } finally {
       this.#lines.delete(recipient);
     }
   }
 
-  async #attempt(delivery: Delivery): Promise<Outcome> {
+  async #attempt(delivery: Delivery, isLastChance: boolean): Promise<Outcome> {
     const { recipient } = delivery;
     const carry = async (): Promise<Outcome> => {
       const parcel = this.#context.store.deliveries.parcelOf(delivery);
       return this.#carrierOf(parcel)(delivery, parcel);
     };
-    const outcome = await carry().catch((error: unknown) => this.outcomeOfError(error, recipient));
+    let outcome = await carry().catch((error: unknown) => this.outcomeOfError(error, recipient));
+    if (isLastChance && outcome.kind === 'later' && outcome.suspect) outcome = { kind: 'refused' };
     try {
       if (outcome.kind === 'delivered') this.remove(delivery);
       if (outcome.kind === 'refused') this.giveUp(delivery);

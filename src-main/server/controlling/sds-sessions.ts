@@ -139,9 +139,11 @@ async function send(
     void session.bye(BECAUSE.succeeded);
     return { kind: 'delivered' };
   } catch (error) {
+    const wasInReach = !session.isEnded;
     void session.bye(BECAUSE.failed);
-    // 413 is also what a recipient with a full disk says.
-    if (error instanceof MsrpError && [400, 403, 415].includes(error.status ?? 0)) return { kind: 'refused' };
-    throw error;
+    if (!(error instanceof MsrpError)) throw error;
+    // Not 413, which is also what a recipient with a full disk says.
+    const isFinal = error.code === 'unacceptable' || [400, 403, 415].includes(error.status ?? 0);
+    return isFinal ? { kind: 'refused' } : { kind: 'later', suspect: wasInReach };
   }
 }

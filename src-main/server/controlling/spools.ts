@@ -6,12 +6,16 @@ import { GrowingFile } from '../../msrp/growing-file.ts';
 import type { Source } from '../../msrp/streams.ts';
 import { readSdp, writeSdp, type FileDescription, type MsrpDescription } from '../../wire/sdp.ts';
 import type { Context } from '../core/context.ts';
-import { Rejection, tryLater } from '../core/rejection.ts';
+import { forbidden, Rejection, tryLater } from '../core/rejection.ts';
 import type { Communication } from '../store/communications.ts';
 import type { SpoolRecord } from '../store/files.ts';
 
 /** One sender may fill this much of the spool, so that stalled uploads cannot shut the others out. */
 const SHARE_OF_ONE_SENDER = 1 / 4;
+
+function fileOf({ offer }: SpoolRecord): FileDescription {
+  return readSdp(Buffer.from(offer)).file ?? {};
+}
 
 /** One file on its way through the server. Each recipient reads it at their own pace, even as it arrives. */
 export class Spool {
@@ -22,10 +26,11 @@ export class Spool {
   #growing: GrowingFile;
   #supply = new AbortController();
 
-  constructor(dir: string, { name, offer, size, complete }: SpoolRecord) {
+  constructor(dir: string, record: SpoolRecord) {
+    const { name, size, complete } = record;
     this.path = join(dir, name);
     this.size = size;
-    this.file = readSdp(Buffer.from(offer)).file ?? {};
+    this.file = fileOf(record);
     this.#complete = complete === 1;
     this.#growing = new GrowingFile(this.path, size);
     if (this.#complete) this.#growing.verified();
@@ -39,6 +44,11 @@ export class Spool {
   /** Aborted while the file is neither whole nor arriving. */
   get supply(): AbortSignal {
     return this.#supply.signal;
+  }
+
+  /** Somebody may have emptied the folder to make room. */
+  async isLost(): Promise<boolean> {
+    return this.#complete && (await heldBytes(this.path)) < this.size;
   }
 
   source(offset: number): Source {
@@ -104,6 +114,14 @@ export class Spools {
     const record = this.#context.store.spools.get(communication);
     if (record) this.#open.set(communication, (spool = new Spool(this.#dir, record)));
     return spool;
+  }
+
+  /** Whether the file has a spool already. Refuses a different file under the same Message ID. */
+  holds(communication: number, { size, hash }: FileDescription): boolean {
+    const record = this.#context.store.spools.get(communication);
+    if (record && (record.size !== size || fileOf(record).hash?.hex !== hash?.hex))
+      throw forbidden('Message ID Already Used');
+    return record !== undefined;
   }
 
   /** Reserves room for a file, unless it has a spool already. Call it in a transaction. */

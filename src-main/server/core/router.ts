@@ -33,7 +33,7 @@ const BURST_SECONDS = 10;
 
 /** Takes every request of the process to the function that its PSI names, if its sender may go there. */
 export class Router implements SipReceiver {
-  /** Refusals sent to the network, by status. */
+  /** By status. */
   readonly refusals = new Map<number, number>();
   readonly #context: Context;
   readonly #gate: Gate;
@@ -109,7 +109,7 @@ export class Router implements SipReceiver {
     };
     try {
       // Step 1 of TS 24.282 9.2.2.4.2, 10.2.5.3.3, 10.2.5.3.4, 10.2.5.4.4, 12.2.2.1, 12.2.2.2 and 12.2.3.
-      if (count(+1) > this.#context.site().capacity.pendingRequests && !isAlert(request)) throw congested();
+      if (count(1) > this.#context.site().capacity.pendingRequests && !isAlert(request)) throw congested();
       if ('respond' in request) await procedures.request(request, sender);
       else await procedures.invite(request, sender);
     } finally {
@@ -141,12 +141,11 @@ export class Router implements SipReceiver {
     const known = rejectionFor(error);
     if (!known) env.log.error({ err: error, method: request.method }, 'A request could not be handled');
     const { status, reply, warning, message } = known ?? tryLater(500, 'Server Internal Error', 5);
-    if (request.connection && status !== 401) {
+    // Challenges, and users out of coverage, are routine.
+    if (status !== 401 && !(status === 480 && !reply.reason)) {
+      const from = request.connection ? request.from : request.headers.get('P-Asserted-Identity');
       this.refusals.set(status, (this.refusals.get(status) ?? 0) + 1);
-      env.log.info(
-        { method: request.method, from: request.from, status, cause: message },
-        'Refused a request',
-      );
+      env.log.info({ method: request.method, from, status, cause: message }, 'Refused a request');
     }
     const headers = [...(reply.headers ?? []), ...(warning ? [warningHeader(warning, site().domain)] : [])];
     if ('respond' in request) request.respond(status, { ...reply, headers });

@@ -18,6 +18,8 @@ type Notifier = ReturnType<typeof acceptSubscription>;
 /** For a user whose profile sets no MaxAffiliationsN2. */
 const MOST_AFFILIATIONS = 1000;
 const SUBSCRIPTIONS_PER_USER = 16;
+/** Behind a proxy a terminal does not see us restart. It finds its subscription gone when it refreshes. */
+const SUBSCRIPTION_SECONDS_BEHIND_PROXY = 600;
 
 /** The served user's side of affiliation (TS 24.282 8.3.2): what each client wants, and NOTIFYs of what it got. */
 export class Affiliations {
@@ -46,7 +48,8 @@ export class Affiliations {
     const { user } = this.#terminals.caller(identity).binding;
     checkOwn(readBodies(request.body).info?.requestUri, user);
     const notifiers = this.#notifiers.get(user) ?? new Set();
-    const notifier = acceptSubscription(request, { expires: MAX_EXPIRES, state: () => this.#state(user) });
+    const expires = this.#context.site().proxy ? SUBSCRIPTION_SECONDS_BEHIND_PROXY : MAX_EXPIRES;
+    const notifier = acceptSubscription(request, { expires, state: () => this.#state(user) });
     this.#notifiers.set(user, notifiers.add(notifier));
     void notifier.ended.then(() => notifiers.delete(notifier));
     const [oldest] = notifiers;

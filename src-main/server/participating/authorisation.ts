@@ -51,7 +51,11 @@ export class Authorisation {
     if (tag !== undefined && !matched) throw new Rejection(412);
 
     if (seconds === 0) {
-      await store.commit(() => (matched ? [matched] : bindings).forEach((binding) => this.#unbind(binding)));
+      // Terminals of the user that are out of reach go too, or signing out would not end the holding.
+      const ended = bindings.filter(
+        (each) => !matched || each === matched || !this.#terminals.isOnline(each),
+      );
+      await store.commit(() => ended.forEach((binding) => this.#unbind(binding)));
       request.respond(200, { headers: [['Expires', '0']] });
       return;
     }

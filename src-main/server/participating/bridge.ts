@@ -48,7 +48,7 @@ export async function bridge(context: Context, crossing: Crossing): Promise<void
 }
 
 async function connect(context: Context, crossing: Crossing, relay?: MsrpRelay): Promise<void> {
-  const { incoming, sender, outgoing, bodies, acceptance, outcomeOf = ({ outcome }) => outcome } = crossing;
+  const { incoming, sender, outgoing, bodies, acceptance, outcomeOf } = crossing;
   const invitation = sender.invite({
     ...outgoing,
     body: writeBodies(bodies),
@@ -56,7 +56,7 @@ async function connect(context: Context, crossing: Crossing, relay?: MsrpRelay):
     onProgress: ({ status }) => incoming.progress(status, { contact: acceptance.contact }),
   });
   onAbort(incoming.cancelled, () => invitation.cancel(incoming.cancelReason));
-  const { response, session: callee } = await outcomeOf(invitation);
+  const { response, session: callee } = await (outcomeOf?.(invitation) ?? invitation.outcome);
   if (!callee) {
     relay?.close();
     incoming.reject(...relayed(response));

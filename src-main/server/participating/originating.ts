@@ -195,9 +195,9 @@ export class Originating {
 }
 
 /** Transmission control for the user (TS 24.282 11.1). The group's own rules are the controlling function's. */
-function checkRights({ user, group, bodies }: Submission, size = 0): void {
+function checkRights({ user, bodies }: Submission, size = 0): void {
   if (!user.rights.transmit) throw warning(200);
-  if (group !== undefined) return;
+  if (bodies.info.requestType?.startsWith('group-')) return;
   if (size > (user.limits.oneToOneBytes ?? Infinity)) throw warning(202);
   if (bodies.recipients?.some((target) => user.sendsOnlyTo?.has(readId(target)) === false))
     throw warning(229);

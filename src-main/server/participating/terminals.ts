@@ -80,8 +80,7 @@ export class Terminals {
   }
 
   async message(user: string, content: Content): Promise<SipResponse> {
-    const { connection, addressing } = await this.reach(user);
-    return checkReached(await answerOf(connection.request({ method: 'MESSAGE', ...addressing, ...content })));
+    return sendMessage(await this.reach(user), content);
   }
 
   /** How a controlling function in this process sets up MSRP with the user's terminal. */
@@ -98,6 +97,13 @@ export class Terminals {
   #hasToken({ tokenExpiresAt }: Binding): boolean {
     return tokenExpiresAt === null || tokenExpiresAt > this.#context.env.clock.now();
   }
+}
+
+export async function sendMessage({ connection, addressing }: Reach, content: Content): Promise<SipResponse> {
+  const response = connection.request({ method: 'MESSAGE', ...addressing, ...content });
+  // A dead link must not stay the way to a user who has another terminal.
+  response.catch(() => connection.isOpen && connection.probe());
+  return checkReached(await answerOf(response));
 }
 
 /** No answer from a terminal means that it is out of coverage. */

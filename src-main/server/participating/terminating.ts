@@ -15,7 +15,7 @@ import { newSessionName } from '../core/sessions.ts';
 import { bridge } from './bridge.ts';
 import type { KeptMessages } from './kept-messages.ts';
 import type { Returns } from './returns.ts';
-import { answerOf, checkReached, type Terminals } from './terminals.ts';
+import { answerOf, checkReached, sendMessage, type Terminals } from './terminals.ts';
 
 /** A request from a controlling function, for one served user. */
 interface Arrival {
@@ -51,15 +51,12 @@ export class Terminating implements Procedures<Authority> {
     const { user, message } = arrival;
     if (message?.messageType === 'FD NETWORK NOTIFICATION') this.#kept.forgetFile(user, message.messageId);
 
-    const { connection, addressing } = await this.#terminals.reach(user);
     const headers = headersFor(request, arrival, serviceOf(arrival));
-    const answer = answerOf(
-      connection.request({ method: 'MESSAGE', ...addressing, headers, body: request.body }),
-    );
+    const answer = sendMessage(await this.#terminals.reach(user), { headers, body: request.body });
     // Kept before the answer, which an UNDELIVERED may overtake. If refused, the controlling function still has it.
     const discard = this.#keepCopy(request, arrival);
     try {
-      const response = checkReached(await answer);
+      const response = await answer;
       if (!isSuccess(response)) discard();
       request.respond(...relayed(response));
     } catch (error) {

@@ -44,7 +44,7 @@ const peer = z
     username: text.optional(),
   })
   .refine((value) => value.certificateName !== undefined || value.secret !== undefined, {
-    message: 'needs a "certificateName" or a "secret", so that the peer can prove who it is',
+    error: 'needs a "certificateName" or a "secret", so that the peer can prove who it is',
   });
 
 /** The SIP core in front of this server. It registers and authenticates the terminals. */
@@ -58,7 +58,7 @@ const proxy = z
     secret: secret.optional(),
   })
   .refine((value) => value.from.length > 0 || value.certificateName !== undefined, {
-    message: 'needs "from" (its IP addresses) or a "certificateName", so that the proxy is recognised',
+    error: 'needs "from" (its IP addresses) or a "certificateName", so that the proxy is recognised',
   });
 
 const timers = z.strictObject({

@@ -17,7 +17,7 @@ export class GroupCommit {
 
   /** Resolves once `work` is on disk. Work runs in the order given; work that throws is undone alone. */
   run<Result>(work: () => Result): Promise<Result> {
-    return new Promise((resolve, reject: (error: unknown) => void) => {
+    return new Promise((resolve, reject) => {
       if (this.#jobs.length === 0) setImmediate(() => this.flush());
       const run = (): (() => void) => {
         this.#db.sql('SAVEPOINT job').run();
@@ -27,10 +27,11 @@ export class GroupCommit {
           return () => resolve(result);
         } catch (error) {
           this.#undoJob(error);
-          return () => reject(error);
+          return () => job.reject(error);
         }
       };
-      this.#jobs.push({ run, reject });
+      const job: Job = { run, reject };
+      this.#jobs.push(job);
     });
   }
 

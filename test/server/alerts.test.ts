@@ -1,0 +1,97 @@
+import { expect, test } from 'vitest';
+import * as raw from './raw-mcdata.ts';
+import { ANN, BOB, CAT, NORTH, refusal, Rig } from './rig.ts';
+
+const { infoOf, textOf, TYPE } = raw;
+
+const location = (latitude) => ({
+  type: TYPE.location,
+  body: `<location-info xmlns="urn:3gpp:ns:mcdataLocationInfo:1.0"><Report ReportType="Emergency"><CurrentLocation><CurrentCoordinate><longitude><threebytes>1</threebytes></longitude><latitude><threebytes>${latitude}</threebytes></latitude></CurrentCoordinate></CurrentLocation></Report></location-info>`,
+});
+
+function alert(terminal, raised, { position, originatedBy } = {}) {
+  const fields = {
+    'mcdata-request-uri': NORTH,
+    'alert-ind': raised,
+    'originated-by': originatedBy,
+    'mcdata-client-id': terminal.client,
+  };
+  return terminal.message('mcdata', [raw.info(fields), position]);
+}
+
+const summary = (message) =>
+  ['alert-ind', 'mcdata-calling-user-id', 'mcdata-calling-group-id'].map((name) => infoOf(message, name));
+
+test('raised: members get it once, the sender a receipt, and a new position is passed on', async () => {
+  const [ann, bob] = await (await Rig.start()).crew('ann', 'bob');
+  for (const latitude of [7, 7, 8]) {
+    expect((await alert(ann, true, { position: location(latitude) })).status).toBe(200);
+    const receipt = await ann.take();
+    expect([infoOf(receipt, 'alert-ind-rcvd'), infoOf(receipt, 'mcdata-client-id')]).toEqual([
+      'true',
+      ann.client,
+    ]);
+  }
+  const first = await bob.take();
+  expect(summary(first)).toEqual(['true', ANN, NORTH]);
+  expect(first.headers('Accept-Contact')).toEqual(raw.acceptContact('mcdata'));
+  expect([first, await bob.take()].map((message) => message.part(TYPE.location).text)).toEqual([
+    location(7).body,
+    location(8).body,
+  ]);
+});
+
+test('it affiliates its sender, outlasts a restart, and reaches later joiners until cancelled', async () => {
+  const rig = await Rig.start();
+  await alert(await rig.signIn('ann', []), true);
+  await rig.restart();
+  const bob = await rig.signIn('bob');
+  expect(summary(await bob.take())).toEqual(['true', ANN, NORTH]);
+  const ann = await rig.signIn('ann', null);
+  await alert(ann, false);
+  expect(summary(await bob.take())).toEqual(['false', ANN, NORTH]);
+  expect((await ann.text(NORTH, 'x')).status).toBe(202);
+  await (await rig.signIn('cat')).expectNothingMore();
+});
+
+test('it goes ahead of held messages, and past a full quota', async () => {
+  const rig = await Rig.start({ capacity: { heldMessagesPerUser: 1 } });
+  const [ann, bob] = await rig.crew('ann', 'bob');
+  await rig.loseCoverage(bob);
+  await ann.text(BOB, 'routine');
+  await alert(ann, true);
+  const back = await rig.signIn('bob');
+  expect(infoOf(await back.take(), 'alert-ind')).toBe('true');
+  expect(textOf(await back.take())).toBe('routine');
+});
+
+test("cancelling another's alert takes the right to", async () => {
+  const rig = await Rig.start({
+    user: { bob: { rights: { cancelAnyAlert: false } }, cat: { rights: { cancelAnyAlert: true } } },
+  });
+  const [ann, bob, cat] = await rig.crew('ann', 'bob', 'cat');
+  await alert(ann, true);
+  await ann.take();
+  const refused = await alert(bob, false, { originatedBy: ANN });
+  expect([refused.status, infoOf(refused, 'alert-ind')]).toEqual([403, 'true']);
+  await alert(cat, false, { originatedBy: ANN });
+  const cancelled = await ann.take();
+  expect([...summary(cancelled), infoOf(cancelled, 'originated-by')]).toEqual(['false', CAT, NORTH, ANN]);
+});
+
+test('refusals', async () => {
+  const rig = await Rig.start();
+  const ann = await rig.signIn('ann');
+  const cases = [
+    [403, undefined, 'false', { user: { ann: { rights: { alert: false } } } }],
+    [403, undefined, 'false', { group: { members: [{ id: ANN, alert: false }] } }],
+    [403, 120, undefined, { group: { members: [BOB] } }],
+    [403, 168, undefined, { group: { preconfiguredOnly: true } }],
+    [403, 115, undefined, { group: { disabled: true } }],
+  ];
+  for (const [status, warning, state, settings] of cases) {
+    rig.reload({ user: {}, group: {}, ...settings });
+    const response = await alert(ann, true);
+    expect([...refusal(response), infoOf(response, 'alert-ind')]).toEqual([status, warning, state]);
+  }
+});
