@@ -25,7 +25,7 @@ function userNpm(args, cwd) {
 
 function install(spec, name) {
   const prefix = join(scratch, name);
-  userNpm(['install', '--global', '--prefix', prefix, spec], scratch);
+  userNpm(['install', '--global', '--install-links', '--prefix', prefix, spec], scratch);
   return join(prefix, 'bin', 'mcdata');
 }
 

@@ -1,5 +1,13 @@
 // Brings a clone to where it can run: dependencies, then the build, each only if it is out of date.
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  statSync,
+  unlinkSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { BUILD_STAMP, npm, root, say } from './project.js';
 
@@ -35,7 +43,24 @@ function step(line, args) {
   process.exit(1);
 }
 
+/**
+ * To prepare a git URL, npm runs `npm install` in a temporary clone. Under --global that links the clone in as
+ * the installed package, and npm then deletes the clone and reports success.
+ */
+function isDoomedGitInstall() {
+  const {
+    _PACOTE_NO_PREPARE_: preparing,
+    npm_config_global: global,
+    npm_config_install_links: copies,
+  } = process.env;
+  return Boolean(preparing) && global === 'true' && copies !== 'true';
+}
+
 if (!process.env.MCDATA_SETTING_UP) {
+  if (isDoomedGitInstall()) {
+    say('npm cannot install a git URL globally without --install-links. Run it again with that option.');
+    process.exit(1);
+  }
   // An install from a git URL passes its own --global, --prefix and --omit down to here.
   const here = ['--global=false', `--prefix=${root}`];
   if (!dependenciesAreCurrent()) {
@@ -44,6 +69,7 @@ if (!process.env.MCDATA_SETTING_UP) {
       ...here,
       '--include=dev',
       '--include=optional',
+      '--prefer-offline',
       '--loglevel=error',
     ]);
   }
