@@ -132,7 +132,7 @@ describe('nothing is dropped in silence', () => {
     const refused = await ann.text(BOB, long);
     expect([refused.startLine, refused.header('Retry-After')]).toEqual([
       'SIP/2.0 500 Server Disk Full',
-      '30',
+      '5',
     ]);
     db.sql('PRAGMA max_page_count = 100000').get();
     expect((await ann.text(BOB, long, refused.ids)).status).toBe(202);

@@ -135,7 +135,7 @@ export class Spools {
     const isGreedy = ofSender > 0 && ofSender + size > spoolBytes * SHARE_OF_ONE_SENDER;
     if (isGreedy || total + size > spoolBytes || arriving + size + keepFreeBytes > bavail * bsize) {
       env.log.warn({ sender, size }, 'There is no room to spool a file');
-      throw tryLater(480, 'No Room For The File', 30);
+      throw tryLater(480, 'No Room For The File', 5);
     }
     const text = writeSdp(offer).bytes.toString();
     store.spools.add({ communication: id, name: env.random.uuid(), offer: text, size, complete: 0 });

@@ -50,7 +50,7 @@ export function rejectionFor(error: unknown): Rejection | undefined {
   if (error instanceof MsrpError) return error.code === 'busy' ? congested() : new Rejection(488);
   // The next function did not answer. It recognises a repeat, so the sender may safely try again.
   if (error instanceof SipError) return tryLater(500, 'Controlling Function Unreachable', 5);
-  return isDiskFull(error) ? tryLater(500, 'Server Disk Full', 30) : undefined;
+  return isDiskFull(error) ? tryLater(500, 'Server Disk Full', 5) : undefined;
 }
 
 /** What a participating function passes back of a response (TS 24.282 12.2.2.1, 10.2.5.3.3, 10.2.5.3.4). */
