@@ -5,9 +5,9 @@ const MIB = 1024 * KIB;
 export const LIMITS = {
   /** A frame's start line and headers. Beyond it the connection is closed. */
   headerBytes: 8 * KIB,
-  /** The chunks that we send. Those we receive are streamed, so only the message's size bounds them. */
+  /** The largest chunk that we send. Those we receive are streamed, so only the message's size bounds them. */
   chunkBytes: 64 * KIB,
-  /** Sent and not yet acknowledged, per message: enough for 160 Mbit/s over a 200 ms round trip. */
+  /** The most that is sent and not yet acknowledged, per message: enough for 160 Mbit/s over a 200 ms round trip. */
   windowBytes: 4 * MIB,
   /** Received and not yet stored or answered, per connection. Beyond it we stop reading. */
   backlogBytes: 8 * MIB,

@@ -46,10 +46,12 @@ export class OutgoingMessage implements Sink {
     const { signal } = this.#failed;
     try {
       for await (const block of source.read(signal)) {
-        for (const chunk of chunksOf(block)) {
+        for (let at = 0; at < block.length;) {
           for (let wait = this.#congestion(); wait; wait = this.#congestion()) {
             await unlessAborted(wait, signal);
           }
+          const chunk = block.subarray(at, at + this.#transactions.connection.window.chunkBytes);
+          at += chunk.length;
           void this.#add(chunk);
         }
       }
@@ -90,8 +92,8 @@ export class OutgoingMessage implements Sink {
   }
 
   #congestion(): Promise<void> | undefined {
-    if (this.#sent - this.#acknowledged < LIMITS.windowBytes)
-      return this.#transactions.connection.congestion();
+    const { connection } = this.#transactions;
+    if (this.#sent - this.#acknowledged < connection.window.bytes) return connection.congestion();
     return this.#inFlight.values().next().value?.promise;
   }
 
@@ -128,6 +130,7 @@ export class OutgoingMessage implements Sink {
       if (error) this.fail(error);
       if (!this.#inFlight.delete(chunk)) return;
       this.#acknowledged += length;
+      this.#transactions.connection.window.acknowledged(length);
       chunk.resolve();
       this.#onProgress?.(this.#acknowledged);
     };

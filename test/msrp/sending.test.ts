@@ -3,8 +3,6 @@ import { LIMITS } from '../../src-main/msrp/limits.ts';
 import { bytesSource } from '../../src-main/msrp/streams.ts';
 import { failureOf, FILE, octets, PEER, withRawPeer } from './setup.ts';
 
-const WINDOW_CHUNKS = LIMITS.windowBytes / LIMITS.chunkBytes;
-
 async function sending(source, options = {}) {
   const link = await withRawPeer('recvonly');
   const sent = link.session.send(source, { contentType: FILE, ...options });
@@ -30,30 +28,43 @@ test.each(['', 'hello'])('the message %j is one SEND, byte for byte', async (tex
 });
 
 test('a long message goes in chunks that share a Message-ID, with progress as they are acknowledged', async () => {
-  const bytes = octets(2 * 65_536 + 7);
+  const bytes = octets(2 * 4096 + 7);
   const progress = [];
   const { peer, sent } = await sending(bytesSource(bytes), { onProgress: (n) => progress.push(n) });
   const { body, chunks } = await peer.receiveMessage();
   await sent;
   expect(body.equals(bytes)).toBe(true);
   expect(chunks.map(({ headers, flag }) => headers['byte-range'] + flag)).toEqual([
-    '1-*/131079+',
-    '65537-*/131079+',
-    '131073-131079/131079$',
+    '1-*/8199+',
+    '4097-*/8199+',
+    '8193-8199/8199$',
   ]);
   expect(new Set(chunks.map(({ headers }) => headers['message-id'])).size).toBe(1);
   expect(new Set(chunks.map(({ id }) => id)).size).toBe(3);
-  expect(progress).toEqual([65_536, 131_072, 131_079]);
+  expect(progress).toEqual([4096, 8192, 8199]);
 });
 
-test('a window of chunks goes out unanswered, and each response lets one more go', async () => {
-  const { peer, route } = await sending(bytesSource(Buffer.alloc(2 * LIMITS.windowBytes)));
-  const first = await peer.next();
-  for (let n = 1; n < WINDOW_CHUNKS; n++) await peer.next();
-  expect(await framesSoFar(peer, route)).toHaveLength(0);
-  peer.respond(first);
-  await peer.next();
-  expect(await framesSoFar(peer, route)).toHaveLength(0);
+/** Answers all that is in flight once each round trip, and returns how many octets that was each time. */
+async function flights(roundTripMs, rounds) {
+  const { peer, route, clock } = await sending(bytesSource(Buffer.alloc(4 * LIMITS.windowBytes)));
+  const sizes = [];
+  while (sizes.length < rounds) {
+    const flight = [await peer.next()];
+    for (let more; (more = await framesSoFar(peer, route)).length > 0;) flight.push(...more);
+    sizes.push(flight.reduce((sum, { body }) => sum + body.length, 0));
+    clock.advance(roundTripMs);
+    for (const chunk of flight) peer.respond(chunk);
+  }
+  return sizes;
+}
+
+test('on a fast link the window doubles with each round trip, up to its limit', async () => {
+  const sizes = await flights(0, 10);
+  expect(sizes.map((size) => size / 1024)).toEqual([16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 4096]);
+});
+
+test('on a slow link it stays small, so that nothing else queues long behind a file', async () => {
+  expect(Math.max(...(await flights(10_000, 4)))).toBeLessThan(100_000);
 });
 
 test.each([400, 413, 415, 481])('%i on the last chunk fails the message', async (status) => {
@@ -66,7 +77,7 @@ test('nothing more is sent after a refusal', async () => {
   const { peer, route, failure } = await sending(bytesSource(Buffer.alloc(2 * LIMITS.windowBytes)));
   peer.respond(await peer.next(), 413);
   expect((await failure).status).toBe(413);
-  expect((await framesSoFar(peer, route)).length).toBeLessThan(WINDOW_CHUNKS);
+  expect((await framesSoFar(peer, route)).length).toBeLessThan(4);
 });
 
 test('a failure REPORT fails the message', async () => {
@@ -100,11 +111,11 @@ test('a connection lost before the last 200 is a failure', async () => {
   expect((await failure).code).toBe('closed');
 });
 
-test('a link that takes a minute for each chunk is not a stall', async () => {
-  const { peer, route, clock, sent } = await sending(bytesSource(octets(4 * 65_536)));
+test('a link that takes half a minute for each chunk is not a stall', async () => {
+  const { peer, route, clock, sent } = await sending(bytesSource(octets(4 * 4096)));
   for (let n = 0; n < 4; n++) {
     const chunk = await peer.next();
-    clock.advance(60_000);
+    clock.advance(30_000);
     peer.respond(chunk);
     await peer.ask(route);
   }
