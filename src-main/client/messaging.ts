@@ -51,6 +51,7 @@ export class Messaging {
     const views = new Views(surroundings.store, activity);
     const context = { ...surroundings, activity, views, closing: this.#closing.signal };
     setMaxListeners(0, context.closing);
+    activity.on('progress', () => context.network.noteTransfer());
     const contentServers = new ContentServers(context, messenger);
 
     this.context = context;

@@ -10,6 +10,9 @@ export interface KeepAliveLink {
 export const DEAD_AFTER_MS = 15_000;
 export const PROBE_MS = 5_000;
 
+/** How many times its usual wait a probe may take while other traffic fills the path. */
+const BUSY_PATH_FACTOR = 4;
+
 const PING = Buffer.from('\r\n\r\n');
 const PONG = Buffer.from('\r\n');
 
@@ -20,6 +23,7 @@ export class KeepAlive {
   /** The probes under way. Each is told whether the peer lives. */
   readonly #probes = new Set<(alive: boolean) => void>();
   #heardAt: number;
+  #heardBesideAt = -Infinity;
   #timer?: Timer;
   #deadAfterMs?: number;
   #longestSilenceMs = Infinity;
@@ -55,6 +59,11 @@ export class KeepAlive {
     for (const settle of this.#probes) settle(true);
   }
 
+  /** Another connection on the same path has moved. A ping may then be late because it queues behind that. */
+  heardBeside(): void {
+    this.#heardBesideAt = this.#clock.elapsed();
+  }
+
   heardMessage(): void {
     this.#halfPing = false;
   }
@@ -80,12 +89,18 @@ export class KeepAlive {
       for (const timer of timers) timer.cancel();
       resolve(alive);
     };
+    const latestAt = this.#clock.elapsed() + BUSY_PATH_FACTOR * withinMs;
     const judge = (): void => {
-      if (this.#probes.has(settle)) this.#link.declareDead();
+      if (!this.#probes.has(settle)) return;
+      const graceMs = Math.min(this.#heardBesideAt + 2 * withinMs, latestAt) - this.#clock.elapsed();
+      if (graceMs > 0) judgeAfter(graceMs);
+      else this.#link.declareDead();
     };
-    this.#probes.add(settle);
     // If this process was held up, the answer may be waiting in the socket: read before judging.
-    timers.push(this.#clock.after(withinMs, () => setImmediate(judge)));
+    const judgeAfter = (ms: number): void =>
+      void timers.push(this.#clock.after(ms, () => setImmediate(judge)));
+    this.#probes.add(settle);
+    judgeAfter(withinMs);
     if (!this.#peerPongs) timers.push(this.#clock.after(withinMs / 3, () => this.#link.sendOptions()));
     this.#awaitingPong = true;
     this.#link.write(PING);

@@ -59,6 +59,23 @@ describe('keep-alives', () => {
     expect(connection.isOpen).toBe(true);
   });
 
+  it.each([
+    { movesForMs: 10_000, deadAtMs: 25_000 },
+    { movesForMs: Infinity, deadAtMs: 37_500 },
+  ])('waits longer while a transfer moves beside it, but not for ever: %o', async (expected) => {
+    const { connection, peer, clock } = await asTerminal();
+    peer.answersPings = false;
+    connection.keepAlive();
+    let elapsedMs = 0;
+    while (connection.isOpen && elapsedMs < 60_000) {
+      if (elapsedMs <= expected.movesForMs) connection.liveness.heardBeside();
+      clock.advance(500);
+      elapsedMs += 500;
+      await turn();
+    }
+    expect(elapsedMs).toBe(expected.deadAtMs);
+  });
+
   it('closes the link when a probe goes unanswered', async () => {
     const { connection, peer, clock } = await asTerminal();
     peer.answersPings = false;

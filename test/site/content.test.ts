@@ -81,7 +81,7 @@ describe('an upload', () => {
     });
     await store(server);
     const next = await server.as(ANN, '/content', uploadOf(Buffer.from('x')));
-    expect([next.status, next.headers['retry-after']]).toEqual([507, '60']);
+    expect([next.status, next.headers['retry-after']]).toEqual([507, '5']);
     expect((await server.as(BOB, '/content', uploadOf(TEN, { caller: BOB }))).status).toBe(201);
   });
 

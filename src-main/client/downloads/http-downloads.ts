@@ -77,7 +77,7 @@ export class HttpDownloads {
   }
 
   async #fetch(key: number, signal: AbortSignal): Promise<void> {
-    const { store } = this.#context;
+    const { network, store } = this.#context;
     const file = store.files.get(key);
     if (file.state === 'complete' || file.url === undefined) return;
     const server = await this.#contentServers.holding(file.url, reportedOf(store.items.get(key)), signal);
@@ -85,7 +85,7 @@ export class HttpDownloads {
     const held = file.hash ? await heldBytes(this.#files.folder.partOf(key)) : 0;
     const wanted = Math.max(0, Math.min(held, (file.size ?? Infinity) - 1));
     const headers = wanted > 0 ? { range: `bytes=${wanted}-` } : undefined;
-    const response = await server.request({ url: file.url, headers, signal });
+    const response = await server.request({ url: file.url, headers, signal, pathLost: network.pathLost });
 
     const resumes =
       response.status === 206 && response.headers['content-range']?.startsWith(`bytes ${wanted}-`);

@@ -21,6 +21,10 @@ export interface HttpRequest {
   /** A streamed body is a function, so that the request can be made again. Set its Content-Length. */
   body?: Uint8Array | (() => AsyncIterable<Uint8Array>);
   signal?: AbortSignal;
+  /** Fails it as a time-out would, without the wait. */
+  pathLost?: AbortSignal;
+  /** Called for each 1xx response. */
+  onInterim?: () => void;
 }
 
 /** Its body must be consumed, read or discarded. */
@@ -40,7 +44,7 @@ export class HttpError extends UserError {
 
 /** Requests under the account's trust. It never follows a redirect, so a token stays where it was sent. */
 export function httpFor(account: Account): Http {
-  return async ({ url: address, method = 'GET', headers, body, signal }) => {
+  return async ({ url: address, method = 'GET', headers, body, signal, pathLost, onInterim }) => {
     const url = URL.parse(address.toString());
     if (!url || !/^https?:$/.test(url.protocol)) {
       throw new HttpError('The server named something that is not a web address. Tell your administrator.');
@@ -54,8 +58,17 @@ export function httpFor(account: Account): Http {
       url.protocol === 'https:'
         ? secureRequest(url, { ...tlsConnectOptions(plainHost(url.hostname), account.tls), ...options })
         : plainRequest(url, options);
+    failOnSilence(request, pathLost);
+    if (onInterim) request.on('information', onInterim);
     return responseOf(await exchange(request, body, url, signal), url);
   };
+}
+
+function failOnSilence(request: ClientRequest, pathLost: AbortSignal | undefined): void {
+  const fail = (): void => void request.destroy(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' }));
+  request.on('timeout', fail);
+  pathLost?.addEventListener('abort', fail);
+  request.on('close', () => pathLost?.removeEventListener('abort', fail));
 }
 
 function exchange(
@@ -72,9 +85,6 @@ function exchange(
           : new HttpError(explainConnectError(error, url.origin).message, { cause: error }),
       );
     });
-    request.on('timeout', () =>
-      request.destroy(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' })),
-    );
     request.on('response', (response) => {
       // A refusal may come before the whole body has gone; the rest is then of no use.
       response.on('close', () => request.destroy());

@@ -109,6 +109,11 @@ export class Network extends EventEmitter<NetworkEvents> {
     return this.#link?.local.host;
   }
 
+  /** Aborts when the link in use falls silent or loses its address. */
+  get pathLost(): AbortSignal | undefined {
+    return this.#supervisor?.pathLost;
+  }
+
   directory(): Directory {
     return this.#directory;
   }
@@ -180,6 +185,11 @@ export class Network extends EventEmitter<NetworkEvents> {
   /** A request went unanswered: finds out now whether the link is dead. */
   suspect(): void {
     void this.#link?.probe();
+  }
+
+  /** A transfer has moved, so the link may be slow but is not gone. */
+  noteTransfer(): void {
+    this.#supervisor?.session?.link.liveness.heardBeside();
   }
 
   /** The server no longer knows this user (warning 141). `ready` follows once it does. */

@@ -31,6 +31,7 @@ export class Supervisor {
   readonly #bell: Bell;
   readonly #running: Promise<void>;
   #dialling = new AbortController();
+  #path = new AbortController();
   /** Short-lived sessions in a row. */
   #failures = 0;
   /** Set while we wait after a final refusal, which a change of network does not mend. */
@@ -47,6 +48,11 @@ export class Supervisor {
 
   get session(): Session | undefined {
     return this.lastSession?.link.isOpen ? this.lastSession : undefined;
+  }
+
+  /** Aborts when the way to the server is found to be gone, so that no other connection on it is waited for. */
+  get pathLost(): AbortSignal {
+    return this.#path.signal;
   }
 
   /** Tries now, whatever it was waiting for. */
@@ -79,10 +85,16 @@ export class Supervisor {
     if (this.#refused) return;
     this.#context.env.log.info({ cause }, 'checking the link');
     const link = this.session?.link;
-    if (link && lost.includes(link.local.host)) link.close();
+    if (link && lost.includes(link.local.host)) this.#abandonPath(link);
     // A link whose address is still ours most likely works, and a hasty verdict would break its transfers.
     else if (link && cause === 'interfaces') void link.probe();
     else this.wake();
+  }
+
+  #abandonPath(link: SipConnection): void {
+    link.close();
+    this.#path.abort();
+    this.#path = new AbortController();
   }
 
   async #run(): Promise<void> {
@@ -109,6 +121,7 @@ export class Supervisor {
     }));
     const cause = await session.run();
     if (this.#stopped.signal.aborted) return;
+    if (link.wentSilent) this.#abandonPath(link);
 
     this.#failures = clock.elapsed() - began >= SOUND_SESSION_MS ? 0 : this.#failures + 1;
     if (!session.isReady || cause instanceof Refusal) this.#dialer.demote(server, restAfter(cause));

@@ -17,7 +17,14 @@ export async function upload(
   signal: AbortSignal,
 ): Promise<string> {
   const { url } = server;
-  const probe = await server.request({ url, method: 'HEAD', headers: { 'upload-key': uploadKey }, signal });
+  const { pathLost } = network;
+  const probe = await server.request({
+    url,
+    method: 'HEAD',
+    headers: { 'upload-key': uploadKey },
+    signal,
+    pathLost,
+  });
   probe.discard();
   const held = probe.status === 204 ? Number(probe.headers['upload-offset']) : NaN;
   if (held >= 0 && probe.headers.location) return new URL(probe.headers.location, url).href;
@@ -50,7 +57,12 @@ export async function upload(
       }
       yield tail;
     }
-    return server.request({ url, method: 'POST', headers, body, signal });
+    return server.request({
+      ...{ url, method: 'POST', headers, body, signal },
+      // The upload itself may be what silenced the link. One that cannot resume would then never finish.
+      pathLost: held >= 0 ? pathLost : undefined,
+      onInterim: () => network.noteTransfer(),
+    });
   });
 
   if (response.status >= 300) {

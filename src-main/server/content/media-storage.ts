@@ -226,5 +226,5 @@ export class MediaStorage {
 }
 
 export function noRoom(cause = 'The server has no room for the file just now.'): Refusal {
-  return new Refusal(507, `${cause} Try again later.`, { 'Retry-After': 60 });
+  return new Refusal(507, `${cause} Try again later.`, { 'Retry-After': 5 });
 }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Clock } from '../../base/clock.ts';
 import { isDiskFull } from '../../base/errors.ts';
 import { parseDecimal } from '../../wire/values.ts';
 import { Refusal } from '../http/refusal.ts';
@@ -11,6 +12,8 @@ import { uploadLimit } from './upload-rights.ts';
 // `Upload-Key` is the sender's name for the upload. HEAD with it tells the `Upload-Offset` reached, and a
 // POST with both holds the file from that offset on.
 
+const INTERIM_MS = 500;
+
 /** POST of a file (TS 24.282 10.2.2.2). */
 export async function serveUpload(
   request: IncomingMessage,
@@ -18,6 +21,7 @@ export async function serveUpload(
   storage: MediaStorage,
   site: Site,
   owner: string,
+  clock: Clock,
 ): Promise<void> {
   const key = uploadKeyOf(request);
   const offset = parseDecimal(String(request.headers['upload-offset'] ?? 0));
@@ -33,12 +37,14 @@ export async function serveUpload(
   if (offset + (length ?? 0) > limit) throw tooLarge(limit);
 
   const size = Math.min(offset + most, limit);
+  // Some reverse proxies take an interim response for the final one.
+  const isDirect = site.listen.publicUrl === undefined && request.httpVersion === '1.1';
   const upload = {
     owner,
     key,
     offset,
     size,
-    octets: upTo(limit, octets),
+    octets: upTo(limit, key !== undefined && isDirect ? acknowledging(octets, response, clock) : octets),
     interrupt: () => request.destroy(),
   };
   const file = await storage.receive(upload).catch((error: unknown) => {
@@ -64,6 +70,22 @@ function uploadKeyOf(request: IncomingMessage): string | undefined {
   const key = request.headers['upload-key'];
   if (key === undefined || (typeof key === 'string' && /^[\w-]{16,64}$/.test(key))) return key;
   throw new Refusal(400, 'Upload-Key must be 16 to 64 letters, digits, dashes or underscores.');
+}
+
+/** Sends 102 while octets come. A sender whose link they fill has no other sign that the link is alive. */
+async function* acknowledging(
+  octets: AsyncIterable<Buffer>,
+  response: ServerResponse,
+  clock: Clock,
+): AsyncGenerator<Buffer> {
+  let toldAt = clock.elapsed();
+  for await (const chunk of octets) {
+    if (clock.elapsed() - toldAt >= INTERIM_MS) {
+      toldAt = clock.elapsed();
+      response.writeProcessing();
+    }
+    yield chunk;
+  }
 }
 
 async function* upTo(limit: number, octets: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {

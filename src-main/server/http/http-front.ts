@@ -103,10 +103,10 @@ export class HttpFront {
 
   async #upload(request: IncomingMessage, response: ServerResponse): Promise<void> {
     allowMethods(request, 'POST', 'HEAD');
-    const { site, tokens } = this.#options;
+    const { env, site, tokens } = this.#options;
     const user = await authenticate(request, SCOPES.service, tokens, site());
     if (request.method === 'HEAD') await serveUploadProgress(request, response, this.storage, user);
-    else await serveUpload(request, response, this.storage, site(), user);
+    else await serveUpload(request, response, this.storage, site(), user, env.clock);
   }
 
   async #download(request: IncomingMessage, response: ServerResponse, id: string): Promise<void> {
