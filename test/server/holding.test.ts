@@ -130,10 +130,7 @@ describe('nothing is dropped in silence', () => {
     const long = 'x'.repeat(60_000);
     db.sql('PRAGMA max_page_count = 1').get();
     const refused = await ann.text(BOB, long);
-    expect([refused.startLine, refused.header('Retry-After')]).toEqual([
-      'SIP/2.0 500 Server Disk Full',
-      '5',
-    ]);
+    expect([refused.startLine, refused.header('Retry-After')]).toEqual(['SIP/2.0 500 Server Disk Full', '5']);
     db.sql('PRAGMA max_page_count = 100000').get();
     expect((await ann.text(BOB, long, refused.ids)).status).toBe(202);
     expect(textOf(await bob.take())).toBe(long);

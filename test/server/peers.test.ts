@@ -334,6 +334,23 @@ describe('behind a proxy, played raw', () => {
     expect((await ann.authorise()).status).toBe(401);
   });
 
+  test("discovery for a one-to-one file is routed to its sender's process", async () => {
+    const { network, bob } = await start({ secret: SECRET });
+    await bob.authorise();
+    const psi = `${CONTROLLING};host=sip%3Aann.data%40example.org`;
+    const asked = bob.message('fd', [
+      raw.info({ 'request-type': 'msf-disc-req', 'mcdata-controller-psi': psi }),
+    ]);
+    const core = await network.accept();
+    const request = await core.nextRequest('MESSAGE');
+    core.respond(request, 200);
+    expect([request.uri, request.header('MCData-Routing-Key'), (await asked).status]).toEqual([
+      CONTROLLING,
+      ANN,
+      200,
+    ]);
+  });
+
   test('with a secret the functions meet through it, and the secret reaches no terminal', async () => {
     const { rig, network, ann, bob } = await start({ secret: SECRET });
     await Promise.all([ann.authorise(), bob.authorise()]);

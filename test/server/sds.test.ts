@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { rawSdp } from '../support/raw-msrp.ts';
 import * as raw from './raw-mcdata.ts';
 import { ANN, BOB, CAT, DAN, NORTH, refusal, Rig } from './rig.ts';
 
@@ -230,6 +231,11 @@ describe('9.2.3 over the media plane', () => {
     const answer = async (...offer) => refusal(await ann.offer(...offer).answer());
     expect(await answer(BOB, { sdp: 'v=0\r\n' })).toEqual([488, undefined]);
     expect(await answer(BOB, { headers: { 'Accept-Contact': [] } })).toEqual([403, undefined]);
+    const overTls = await ann.offer(BOB, { sdp: rawSdp({ path: 'msrps://127.0.0.1:9/tls;tcp' }) }).answer();
+    expect([overTls.status, overTls.header('Warning')]).toEqual([
+      488,
+      '302 example.org "Incompatible transport protocol"',
+    ]);
     expect(await answer({ members: [BOB, CAT] })).toEqual([403, 204]);
     rig.reload({ group: { preconfiguredOnly: true } });
     expect(await answer(NORTH)).toEqual([403, 167]);

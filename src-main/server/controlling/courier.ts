@@ -8,7 +8,7 @@ import type { McdataInfo } from '../../wire/mcdata-info.ts';
 import { writeSdp, type MsrpDescription } from '../../wire/sdp.ts';
 import type { Context } from '../core/context.ts';
 import { Rejection } from '../core/rejection.ts';
-import { mediaWithServer, type Route } from '../core/routes.ts';
+import { mediaWithServer, psiNamingHost, type Route } from '../core/routes.ts';
 import { newSessionName } from '../core/sessions.ts';
 import type { Parcel } from '../store/deliveries.ts';
 
@@ -106,12 +106,14 @@ export class Courier {
   }
 
   #info(recipient: string, { heading: { sender, group, ...rest } }: Parcel): McdataInfo {
+    const isShared = this.#context.site().proxy?.secret !== undefined;
+    const namesHost = isShared && sender !== undefined && rest.requestType === 'one-to-one-fd';
     return {
       ...rest,
       requestUri: recipient,
       callingUserId: sender,
       callingGroupId: group,
-      controllerPsi: this.#psi,
+      controllerPsi: namesHost ? psiNamingHost(this.#psi, sender) : this.#psi,
     };
   }
 }

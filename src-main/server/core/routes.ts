@@ -6,9 +6,10 @@ import type { Header } from '../../sip/headers.ts';
 import type { Trunk } from '../../sip/trunk.ts';
 import type { SipSender } from '../../sip/types.ts';
 import { normalizeId } from '../../wire/identity.ts';
+import { percentDecode } from '../../wire/values.ts';
 import type { Peer } from '../site/function-settings.ts';
 import type { Site } from '../site/site.ts';
-import { belongsToPeer, belongsToSite, controllingPsiOf, derivedPsi } from './identities.ts';
+import { belongsToPeer, belongsToSite, controllingPsiOf, derivedPsi, readId } from './identities.ts';
 
 /** What a proxy hashes to choose among the processes of one site. */
 const ROUTING_KEY = 'MCData-Routing-Key';
@@ -139,6 +140,19 @@ export class Routes {
     this.#trunkOfSettings.set(settings, trunk);
     return trunk;
   }
+}
+
+/**
+ * Several controlling processes share one PSI behind a proxy. A terminal that echoes this form of it leads us
+ * back to the one that hosts the sender, and so holds the sender's file.
+ */
+export function psiNamingHost(psi: string, host: string): string {
+  return `${psi};host=${encodeURIComponent(host)}`;
+}
+
+export function hostNamedIn(psi: string | undefined): string | undefined {
+  const encoded = /;host=([^;]+)/.exec(psi ?? '')?.[1];
+  return readId(encoded && percentDecode(encoded));
 }
 
 /** MSRP with another server: either side may connect. */

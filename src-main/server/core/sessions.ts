@@ -1,3 +1,4 @@
+import { isSecure } from '../../base/socket-address.ts';
 import type { SessionEnd } from '../../sip/types.ts';
 import type { McdataBodies } from '../../wire/bodies.ts';
 import { parseReason, REASON, reasonHeader } from '../../wire/reason.ts';
@@ -29,6 +30,13 @@ export function readMedia({ sdp }: McdataBodies): MsrpDescription {
     if (!(error instanceof WireError)) throw error;
   }
   throw new Rejection(488);
+}
+
+/** Our one MSRP port is either TLS or not. The warning (RFC 3261 20.43) lets a terminal offer the other. */
+export function checkTransport({ site }: Context, offer: MsrpDescription): void {
+  const { listen, domain } = site();
+  if (offer.secure === isSecure(listen.msrp.transport)) return;
+  throw new Rejection(488, { headers: [['Warning', `302 ${domain} "Incompatible transport protocol"`]] });
 }
 
 export function hasRoomForSession({ msrp, site }: Context): boolean {

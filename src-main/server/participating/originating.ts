@@ -10,8 +10,8 @@ import type { Context } from '../core/context.ts';
 import { readId } from '../core/identities.ts';
 import { isReport, namedSender, type Report } from '../core/notices.ts';
 import { copyHeaders, forbidden, isSuccess, Rejection, relayed, warning } from '../core/rejection.ts';
-import { mediaWithServer, mediaWithTerminal, type Route } from '../core/routes.ts';
-import { newSessionName, readMedia } from '../core/sessions.ts';
+import { hostNamedIn, mediaWithServer, mediaWithTerminal, type Route } from '../core/routes.ts';
+import { checkTransport, newSessionName, readMedia } from '../core/sessions.ts';
 import type { User } from '../site/people.ts';
 import type { Affiliations } from './affiliations.ts';
 import { bridge } from './bridge.ts';
@@ -49,7 +49,9 @@ export class Originating {
 
     const host = group ?? user.mcdataId;
     if (bodies.info.requestType === 'msf-disc-req') {
-      await this.#forward(request, submission, 'fd', this.#controller(host, bodies.info.controllerPsi));
+      const { controllerPsi } = bodies.info;
+      const route = this.#controller(group ?? hostNamedIn(controllerPsi) ?? host, controllerPsi);
+      await this.#forward(request, submission, 'fd', route);
     } else if (message?.messageType === 'FD HTTP TERMINATION') {
       await this.#forward(request, submission, 'fd', this.#controller(host));
     } else if (message?.messageType === 'FD SIGNALLING PAYLOAD' && bodies.info.requestType) {
@@ -80,7 +82,9 @@ export class Originating {
     if (requestType === undefined) throw warning(199);
     const service = requestType.endsWith('-fd') ? 'fd' : 'sds';
     const route = this.#controller(group ?? user.mcdataId); // Steps 4 and 5
-    checkRights(submission, readMedia(bodies).file?.size); // Steps 6 and 7
+    const offer = readMedia(bodies);
+    checkRights(submission, offer.file?.size); // Steps 6 and 7
+    checkTransport(context, offer);
 
     const headers = copyHeaders(incoming, 'Accept-Contact');
     const callee = await route.trunk?.connection();
