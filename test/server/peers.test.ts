@@ -337,7 +337,7 @@ describe('behind a proxy, played raw', () => {
   test("discovery for a one-to-one file is routed to its sender's process", async () => {
     const { network, bob } = await start({ secret: SECRET });
     await bob.authorise();
-    const psi = `${CONTROLLING};host=sip%3Aann.data%40example.org`;
+    const psi = 'sip:mcdata-controlling;host=sip%3Aann.data%40example.org@example.org';
     const asked = bob.message('fd', [
       raw.info({ 'request-type': 'msf-disc-req', 'mcdata-controller-psi': psi }),
     ]);

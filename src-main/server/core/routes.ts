@@ -147,11 +147,12 @@ export class Routes {
  * back to the one that hosts the sender, and so holds the sender's file.
  */
 export function psiNamingHost(psi: string, host: string): string {
-  return `${psi};host=${encodeURIComponent(host)}`;
+  // In the user part, since a terminal may drop a URI's own parameters.
+  return psi.replace('@', `;host=${encodeURIComponent(host)}@`);
 }
 
 export function hostNamedIn(psi: string | undefined): string | undefined {
-  const encoded = /;host=([^;]+)/.exec(psi ?? '')?.[1];
+  const encoded = /;host=([^;@]+)@/.exec(psi ?? '')?.[1];
   return readId(encoded && percentDecode(encoded));
 }
 
