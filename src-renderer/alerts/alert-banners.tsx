@@ -11,7 +11,7 @@ import { Bar } from '../ui/bar.tsx';
 import { Button } from '../ui/button.tsx';
 import { FailureText } from '../ui/problem.tsx';
 import { useNow } from '../ui/use-now.ts';
-import { demandsAttention, soundBlocked } from './siren.ts';
+import { acknowledge, demandsAttention, soundBlocked } from './siren.ts';
 import './alerts.css';
 
 const words = strings.alert;
@@ -76,10 +76,11 @@ function OwnActions({ alert: { key, state } }: { alert: Alert }): ReactNode {
   );
 }
 
-function RecipientActions({ alert: { key, group, acknowledged } }: { alert: Alert }): ReactNode {
+function RecipientActions({ alert }: { alert: Alert }): ReactNode {
+  const { key, group, acknowledged } = alert;
   return acknowledged ? (
     <Button label={words.show} onPress={() => openConversation({ kind: 'group', id: group.id }, key)} />
   ) : (
-    <Button label={words.acknowledge} icon={Check} onPress={() => act('acknowledgeAlert', { key })} />
+    <Button label={words.acknowledge} icon={Check} onPress={() => acknowledge(alert)} />
   );
 }

@@ -1,4 +1,5 @@
 import type { Alert } from '../../src-main/api/model.ts';
+import { act } from '../host.ts';
 import { Store } from '../state/store.ts';
 import { status } from '../state/terminal.ts';
 
@@ -6,6 +7,10 @@ const PATTERN_HZ = [960, 720, 960, 720, 0, 0, 0, 0];
 const STEP_SECONDS = 0.25;
 const FADE_SECONDS = 0.01;
 const VOLUME = 0.5;
+/** Even a sound that is allowed is suspended while its device opens. */
+const START_UP_MS = 1000;
+
+const silenced = new Store<number[]>([]);
 
 /** A browser keeps a page silent until the user has pressed something in it. */
 export const soundBlocked = new Store(false);
@@ -14,16 +19,30 @@ export function demandsAttention(alert: Alert): boolean {
   return !alert.own && !alert.acknowledged && alert.state !== 'cancelled';
 }
 
+/** Acknowledging ends the sound even if it cannot be stored, as when the disk is full. */
+export function acknowledge({ key }: Alert): void {
+  silenced.update((keys) => [...keys, key]);
+  act('acknowledgeAlert', { key });
+}
+
 /** Sounds for as long as someone else's alert is in force and not acknowledged. */
 export function soundAlerts(): void {
   let siren: AudioContext | undefined;
-  status.subscribe(() => {
-    const due = status.get()?.alerts.some(demandsAttention);
+  const review = (): void => {
+    const due = status
+      .get()
+      ?.alerts.some((alert) => demandsAttention(alert) && !silenced.get().includes(alert.key));
     if (due) siren ??= startSiren();
     else if (siren) {
       void siren.close();
       siren = undefined;
     }
+  };
+  silenced.subscribe(review);
+  status.subscribe(() => {
+    // The next account's keys may be the same.
+    if (!status.get()) silenced.set([]);
+    review();
   });
   for (const press of ['pointerup', 'keydown'])
     window.addEventListener(press, () => void siren?.resume(), true);
@@ -34,7 +53,7 @@ function startSiren(): AudioContext {
   const context = new AudioContext();
   const review = (): void => soundBlocked.set(context.state === 'suspended');
   context.addEventListener('statechange', review);
-  review();
+  setTimeout(review, START_UP_MS);
 
   const { sampleRate } = context;
   const buffer = context.createBuffer(1, PATTERN_HZ.length * STEP_SECONDS * sampleRate, sampleRate);

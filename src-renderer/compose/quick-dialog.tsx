@@ -5,7 +5,7 @@ import { call } from '../host.ts';
 import { sendTo, showLatest } from '../state/compositions.ts';
 import { closeDialog, showSettings } from '../state/navigation.ts';
 import { useStore } from '../state/store.ts';
-import { app, useGroup } from '../state/terminal.ts';
+import { app, useConversationName, useGroup } from '../state/terminal.ts';
 import { strings } from '../strings.ts';
 import { Button } from '../ui/button.tsx';
 import { Dialog } from '../ui/dialog.tsx';
@@ -15,6 +15,7 @@ import { useAction } from '../ui/use-action.ts';
 const words = strings.compose;
 
 export function QuickDialog({ address }: { address: Address }): ReactNode {
+  const name = useConversationName(address);
   const statuses = useGroup(address)?.statuses ?? [];
   const replies = useStore(app, (state) => state?.settings.quickReplies);
   const { run, problem } = useAction();
@@ -31,12 +32,12 @@ export function QuickDialog({ address }: { address: Address }): ReactNode {
   }
 
   return (
-    <Dialog title={words.quickTitle}>
+    <Dialog title={words.quickTitle(name)}>
       <Problem text={problem} />
       {statuses.length > 0 && (
         <section className="field">
           <h3 className="label">{words.statuses}</h3>
-          <div className="choices">
+          <div className="choices quick-choices">
             {statuses.map(({ id, label }) => (
               <Button key={id} label={label} icon={Flag} onPress={() => run(() => sendStatus(id))} />
             ))}
@@ -45,7 +46,7 @@ export function QuickDialog({ address }: { address: Address }): ReactNode {
       )}
       <section className="field">
         <h3 className="label">{strings.settings.sections.replies}</h3>
-        <div className="choices">
+        <div className="choices quick-choices">
           {replies?.map((text, index) => (
             <Button key={index} label={text} onPress={() => run(() => sendReply(text))} />
           ))}

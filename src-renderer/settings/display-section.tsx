@@ -18,6 +18,12 @@ const TEXT_SIZES = ['normal', 'large', 'largest'] as const;
 export function DisplaySection({ settings }: AppState): ReactNode {
   return (
     <>
+      <Switch
+        label={words.gloves}
+        hint={words.glovesHint}
+        isSelected={settings.gloves}
+        onChange={(gloves) => act('changeSettings', { gloves })}
+      />
       <Choices
         label={words.theme}
         value={settings.theme}
@@ -29,12 +35,6 @@ export function DisplaySection({ settings }: AppState): ReactNode {
         value={settings.textSize}
         options={TEXT_SIZES.map((value) => ({ value, label: words.textSizes[value] }))}
         onChange={(textSize) => act('changeSettings', { textSize })}
-      />
-      <Switch
-        label={words.gloves}
-        hint={words.glovesHint}
-        isSelected={settings.gloves}
-        onChange={(gloves) => act('changeSettings', { gloves })}
       />
     </>
   );

@@ -1,9 +1,11 @@
-import type { Conversation } from '../../src-main/api/model.ts';
-import { addressKey } from '../state/address.ts';
+import type { Conversation, Item } from '../../src-main/api/model.ts';
+import { bridge } from '../host.ts';
+import { addressKey, sameAddress } from '../state/address.ts';
 import { attentive } from '../state/attention.ts';
-import { openConversation } from '../state/navigation.ts';
+import { navigation, openConversation } from '../state/navigation.ts';
 import { Store } from '../state/store.ts';
 import { app, conversations, status } from '../state/terminal.ts';
+import { showProblem } from '../state/toasts.ts';
 import { strings } from '../strings.ts';
 
 /** For screen readers. */
@@ -20,6 +22,10 @@ export function announceArrivals(): void {
       if (status.get() && conversation.unread > (before.get(key)?.unread ?? 0)) announce(conversation);
     }
     before = conversations.get();
+  });
+
+  bridge.subscribe((event) => {
+    if (event.type === 'items') event.items.forEach(announceFailure);
   });
 
   // A browser lets a page ask only in answer to a press.
@@ -41,6 +47,15 @@ function updateTitle(): void {
   const parts = [self?.name, app.get()?.training && strings.shell.training, strings.product].filter(Boolean);
   const title = `${unread > 0 ? `(${unread}) ` : ''}${parts.join(' · ')}`;
   if (document.title !== title) document.title = title;
+}
+
+/** A send can fail long after the user has moved on. An alert has its banner. */
+function announceFailure({ conversation, sending, alert }: Item): void {
+  if (sending?.state !== 'failed' || alert) return;
+  const { view, conversation: open } = navigation.get();
+  if (view === 'messages' && open && sameAddress(open, conversation)) return;
+  const name = conversations.get().get(addressKey(conversation))?.name ?? conversation.id;
+  showProblem(strings.delivery.failedIn(name, sending.failure?.reason ?? ''));
 }
 
 function announce({ address, name, unread, last }: Conversation): void {

@@ -19,7 +19,7 @@ export function MessageList({ thread }: { thread: ThreadWindow }): ReactNode {
   const state = useWhole(thread);
   const { items, hasOlder, dividerKey, landing } = state;
   const scroller = useRef<HTMLElement>(null);
-  const virtualizer = useThreadScroll(scroller, thread, state);
+  const { virtualizer, settled } = useThreadScroll(scroller, thread, state);
   const rows = virtualizer.getVirtualItems();
   const now = useNow(MINUTE);
   useMarkRead(
@@ -56,7 +56,9 @@ export function MessageList({ thread }: { thread: ThreadWindow }): ReactNode {
           })}
         </div>
       </section>
-      <JumpButtons thread={thread} topKey={items[virtualizer.range?.startIndex ?? 0]?.key ?? 0} />
+      {settled && (
+        <JumpButtons thread={thread} topKey={items[virtualizer.range?.startIndex ?? 0]?.key ?? 0} />
+      )}
     </>
   );
 }

@@ -49,7 +49,8 @@ export class ThreadWindow extends Store<ThreadState> {
   }
 
   jump(to: Jump['to']): void {
-    this.#land(to === 'latest' ? {} : { key: to, highlight: true });
+    if (to !== 'latest') this.#land({ key: to, highlight: true });
+    else if (!this.following.get()) this.#land({});
   }
 
   jumpToUnread(): void {
@@ -79,7 +80,6 @@ export class ThreadWindow extends Store<ThreadState> {
   }
 
   #land(landing: Landing): void {
-    this.following.set(false);
     this.#load({ around: landing.key }, (page, state) => {
       this.following.set(landing.key === undefined);
       return { ...state, ...page, landing };

@@ -14,7 +14,7 @@ export function useThreadScroll(
   scroller: RefObject<HTMLElement | null>,
   thread: ThreadWindow,
   { items, landing }: ThreadState,
-): Virtualizer<HTMLElement, Element> {
+): { virtualizer: Virtualizer<HTMLElement, Element>; settled: boolean } {
   // eslint-disable-next-line react-hooks/incompatible-library -- the React Compiler is not in use
   const virtualizer = useVirtualizer({
     count: items.length,
@@ -39,7 +39,17 @@ export function useThreadScroll(
     }
     const index = thread.get().items.findIndex(({ key }) => key >= wanted);
     const align = landing?.highlight ? 'center' : 'start';
-    virtualizer.scrollToIndex(index, { align, onSettled: () => setLanded(landing) });
+    let overtaken = false;
+    virtualizer.scrollToIndex(index, {
+      align,
+      onSettled: () => {
+        if (!overtaken) setLanded(landing);
+      },
+    });
+    return () => {
+      overtaken = true;
+      virtualizer.cancelScroll();
+    };
   }, [landing, thread, virtualizer]);
 
   useLayoutEffect(() => {
@@ -47,7 +57,7 @@ export function useThreadScroll(
     if (element && thread.following.get()) element.scrollTop = element.scrollHeight;
   }, [scroller, thread, landing, items, height]);
 
-  useEffect(() => {
+  useLayoutEffect(() => {
     const element = scroller.current;
     if (!element || !settled) return;
     return followWhileAtEnd(element, thread);
@@ -69,7 +79,7 @@ export function useThreadScroll(
       if (!held.has(key)) virtualizer.itemSizeCache.delete(key);
   }, [virtualizer, items]);
 
-  return virtualizer;
+  return { virtualizer, settled };
 }
 
 /** Only the user's scrolling lets go of the end. A banner or a growing message box does not. */
@@ -83,6 +93,7 @@ function followWhileAtEnd(element: HTMLElement, thread: ThreadWindow): () => voi
     thread.following.set(atEnd && !thread.get().hasNewer);
   };
   const resizes = new ResizeObserver(review);
+  review();
   resizes.observe(element);
   element.addEventListener('scroll', review, { passive: true });
   return () => {

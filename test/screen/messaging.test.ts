@@ -48,6 +48,7 @@ describeInChromium('messaging', () => {
     await screen.page.getByLabel('Name or MCData ID').fill(medic.address.id);
     await screen.press('Write to this person');
     await see(screen.page.getByRole('heading', { name: 'Medic 2' }));
+    await eventually(() => screen.box.evaluate((box) => box === document.activeElement)).toBe(true);
     await screen.write('By typed ID');
     await see(screen.button('Delivered', screen.message('By typed ID')));
 
@@ -88,7 +89,7 @@ describeInChromium('messaging', () => {
     await screen.open('Incident');
     await screen.box.fill('Half a thought');
     await screen.press('Quick');
-    await screen.press('Edit quick replies');
+    await screen.press('Edit replies');
     await screen.press('Remove quick reply 1');
     await screen.press('Add a quick reply');
     await screen.page.keyboard.insertText('Hydrant is dry');
@@ -175,8 +176,11 @@ describeInChromium('messaging', () => {
     const site = await startSite((file) => (file.groups[0].services = ['fd']));
     const [command, engine] = await site.stations('Command', 'Engine 1');
     const screen = await command.screen();
+    await see(screen.row('Incident'));
+    await command.say(site.incident, 'Anyone there?');
+    await see(screen.page.getByText(/^Not sent to .Incident/));
+    await screen.press('Dismiss');
     await screen.open('Incident');
-    await screen.write('Anyone there?');
     const message = screen.message('Anyone there?');
     await see(message.getByText('Failed'));
     const [{ sending }] = await command.items(site.incident);
@@ -201,6 +205,12 @@ describeInChromium('messaging', () => {
     await screen.open('Medical');
     await see(screen.page.getByText('nothing can be sent to it'));
     expect(await screen.box.count()).toBe(0);
+
+    // Loopback never counts as unencrypted, so this one state is told to the page.
+    const status = await command.call('status');
+    status.connection = { ...status.connection, unencrypted: true };
+    command.app.events.emit('event', { type: 'status', status });
+    await see(screen.page.getByRole('banner').getByText('Not encrypted'));
   });
 
   test('markup in a message, a name and a file name stays text, and right-to-left text keeps to itself', async () => {
