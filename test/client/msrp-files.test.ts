@@ -320,6 +320,18 @@ describe('sending a file (10.2.5.2.3)', () => {
     });
   });
 
+  test('a server that refuses plain MSRP is offered TLS, once', async () => {
+    const { far, ann } = await signedIn();
+    await send(ann, PHOTO);
+    const headers = { Warning: '302 example.org "Incompatible transport protocol"' };
+    for (const protocol of ['TCP/MSRP', 'TCP/TLS/MSRP']) {
+      const invite = await far.peer.nextRequest('INVITE');
+      expect(invite.part(SDP).text).toContain(` ${protocol} *`);
+      far.peer.respond(invite, 488, { headers });
+    }
+    expect((await ann.next('failed')).sending.failure.status).toBe(488);
+  });
+
   test('a missing file or a folder is refused with its cause, and nothing is queued', async () => {
     const { ann } = await signedIn();
     await expect(ann.sendFile({ to: TO_BOB, path: join(ann.dataDir, 'gone.pdf') })).rejects.toThrow(

@@ -27,6 +27,13 @@ export class CancelledByPeer extends Error {
   override name = 'CancelledByPeer';
 }
 
+/** A server may take plain SIP and still want TLS for MSRP. The reverse is never granted. */
+class TlsDemanded extends Error {
+  override name = 'TlsDemanded';
+}
+
+type Transmit = (media: MsrpSession, answer: MsrpDescription) => Promise<void>;
+
 export interface Call {
   service: Service;
   signal: AbortSignal;
@@ -52,18 +59,18 @@ export class MediaCalls {
   }
 
   /** Invites, runs `transmit` on the open session, and ends the dialog with the Reason that fits. */
-  async place(
-    call: OutgoingCall,
-    transmit: (media: MsrpSession, answer: MsrpDescription) => Promise<void>,
-  ): Promise<void> {
-    const { network } = this.#context;
+  async place(call: OutgoingCall, transmit: Transmit): Promise<void> {
+    try {
+      await this.#place(call, this.#context.network.secure, transmit);
+    } catch (error) {
+      if (!(error instanceof TlsDemanded)) throw error;
+      await this.#place(call, true, transmit);
+    }
+  }
+
+  async #place(call: OutgoingCall, secure: boolean, transmit: Transmit): Promise<void> {
     const { service, file, signal } = call;
-    const terms = {
-      direction: 'sendonly',
-      acceptTypes: ACCEPT_TYPES[service],
-      file,
-      secure: network.secure,
-    } as const;
+    const terms = { direction: 'sendonly', acceptTypes: ACCEPT_TYPES[service], file, secure } as const;
     const media = await this.#msrp.offer(terms, this.#options());
     try {
       const { response, session } = await this.#invite(call, media.local);
@@ -137,6 +144,7 @@ export class MediaCalls {
     signal.addEventListener('abort', cancel);
     try {
       const { response, session } = await invitation.outcome;
+      if (!offer.secure && refusesTransport(response)) throw new TlsDemanded();
       if (!session) throw refusalOf(response, network.nameOf(call.to));
       call.onAnnounced?.();
       return { response, session };
@@ -192,6 +200,11 @@ export class MediaCalls {
     // Connecting outward is what works behind NAT.
     return { role: 'prefer-active', host };
   }
+}
+
+/** Warning 302 is "Incompatible transport protocol" (RFC 3261 20.43). */
+function refusesTransport({ status, headers }: SipResponse): boolean {
+  return status === 488 && headers.list('Warning').some((warning) => warning.startsWith('302 '));
 }
 
 function answerIn(response: SipResponse): MsrpDescription {
