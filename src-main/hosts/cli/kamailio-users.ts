@@ -16,10 +16,13 @@ const COLUMNS = 'username(str) ha1(str) identity(str)';
 /** Writes the site's users as a table of Kamailio's db_text module, for deploy/kamailio. */
 export async function kamailioUsers(options: KamailioUsersOptions): Promise<number> {
   const lines = [COLUMNS];
-  for (const { mcdataId, username, passwordHashes, identity, disabled } of loadSite(options.site).users.values()) {
+  for (const { mcdataId, username, passwordHashes, identity, disabled } of loadSite(
+    options.site,
+  ).users.values()) {
     if (disabled) continue;
     if (passwordHashes?.MD5 === undefined) note(`${mcdataId} is left out: it has no password or MD5 hash.`);
-    else if (!/^sip:[^@]+@/.test(identity)) note(`${mcdataId} is left out: its identity is not sip:user@domain.`);
+    else if (!/^sip:[^@]+@/.test(identity))
+      note(`${mcdataId} is left out: its identity is not sip:user@domain.`);
     else lines.push([username, passwordHashes.MD5.toLowerCase(), identity].map(escapeField).join(':'));
   }
   const path = resolve(options.out);
