@@ -18,6 +18,15 @@ export function describeInField(title, suite) {
   return describe.skip(`${title} (needs ${needed.join(' and ')} on the loopback interface)`, suite);
 }
 
+let warmedUp;
+
+/** Node saves its compile cache only on a normal exit, which no process here has. This halves each start. */
+function warmUp(dir) {
+  const refused = (command, option) =>
+    spawnMcdata([command, option, join(dir, 'none'), '--data', dir]).exited;
+  return (warmedUp ??= Promise.all([refused('serve', '--site'), refused('listen', '--account')]));
+}
+
 /** One `mcdata` command and its data folder, through any number of kills. */
 class Station {
   name;
@@ -113,6 +122,7 @@ export async function deploy(
       );
     console.error(`The stores and logs are kept in ${dir}`);
   });
+  await warmUp(dir);
   await server.start().next('ready');
   await Promise.all(terminals.map((terminal) => terminal.start().next('ready')));
 

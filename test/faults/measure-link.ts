@@ -25,8 +25,8 @@ const secondsSince = (time) => Number(((performance.now() - time) / 1000).toFixe
 function buildNetwork() {
   for (const space of spaces) execFileSync('ip', ['netns', 'add', space]);
   for (const [space, side, net] of [
-    [field, 'down', '10.77.1'],
-    [base, 'up', '10.77.2'],
+    [field, 'to-field', '10.77.1'],
+    [base, 'to-base', '10.77.2'],
   ]) {
     inside(router, `ip link add ${side} type veth peer name eth0 netns ${space}`);
     inside(router, `ip address add ${net}.1/24 dev ${side}`);
@@ -58,13 +58,13 @@ async function measureOutages(ann) {
   for (let trial = 0; trial < TRIALS; trial++) {
     await sleep(dice.between(0, 7500));
     const earlier = new Set(ann.events);
-    for (const side of ['up', 'down']) inside(router, `tc qdisc add dev ${side} root pfifo limit 0`);
+    for (const side of ['to-base', 'to-field']) inside(router, `tc qdisc add dev ${side} root pfifo limit 0`);
     const lostAt = performance.now();
     await ann.next('connection', (event) => !earlier.has(event));
     figures.noticedS.push(secondsSince(lostAt));
 
     await sleep(dice.between(500, 10_000));
-    for (const side of ['up', 'down']) inside(router, `tc qdisc delete dev ${side} root`);
+    for (const side of ['to-base', 'to-field']) inside(router, `tc qdisc delete dev ${side} root`);
     const backAt = performance.now();
     await ann.next('ready');
     figures.readyS.push(secondsSince(backAt));
@@ -76,7 +76,7 @@ async function measureOutages(ann) {
 async function measureSlowUplink(ann, bob, transport) {
   const file = join(dir, `${transport}.bin`);
   writeFileSync(file, seededBytes(transport, FILE_BYTES));
-  inside(router, `tc qdisc add dev up root ${SLOW_UPLINK}`);
+  inside(router, `tc qdisc add dev to-base root ${SLOW_UPLINK}`);
   const [startedAt, earlierEvents] = [performance.now(), ann.events.length];
   const figures = { transport, fileS: undefined, slowestTextS: 0 };
   ann.write({ command: 'send', to: 'sip:bob@mcdata.internal', file, transport });
@@ -88,7 +88,7 @@ async function measureSlowUplink(ann, bob, transport) {
     figures.slowestTextS = Math.max(figures.slowestTextS, secondsSince(sentAt));
     await sleep(10_000);
   }
-  inside(router, 'tc qdisc delete dev up root');
+  inside(router, 'tc qdisc delete dev to-base root');
   const disconnections = ann.events.slice(earlierEvents).filter(({ event }) => event === 'ready').length;
   return { ...figures, disconnections };
 }

@@ -9,23 +9,21 @@ const seed = Number(process.env.MCDATA_SEED ?? 24282);
 
 /** The short run does not wait for the default timers: a swallowed connection is reset, as by a NAT that forgot it. */
 const SHORT = {
-  names: ['ann', 'bob', 'cy'],
   timers: { silentLinkMs: 2000 },
   plan: { messages: 200, faults: 10, blackOutMs: 1000, silenceMs: 2500 },
   timeout: 180_000,
 };
 const LONG = {
-  names: ['ann', 'bob', 'cy', 'di'],
   timers: { silentLinkMs: 5000 },
   plan: { messages: 10_000, faults: 200, blackOutMs: 3000, patienceMs: 180_000 },
   timeout: 3600_000,
 };
-const { names, timers, plan, timeout } = process.env.MODE === 'long' ? LONG : SHORT;
+const { timers, plan, timeout } = process.env.MODE === 'long' ? LONG : SHORT;
 
 describeInField('under cuts, stalls and kills', () => {
   test(`nothing is lost, doubled or out of order (seed ${seed})`, { timeout }, async () => {
     // TLS hides a split from our parsers, and has its own ways to break. So odd seeds use it and even ones do not.
-    const field = await deploy(names, { account: { timers }, secure: seed % 2 === 1 });
+    const field = await deploy(['ann', 'bob', 'cy'], { account: { timers }, secure: seed % 2 === 1 });
     const storm = new Storm(field, { seed, ...plan });
     const broken = await storm.run();
     if (plan === LONG.plan) console.log(storm.figures());

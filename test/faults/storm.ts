@@ -11,6 +11,7 @@ const FILE_BYTES = [400 * KIB, 1500 * KIB];
 /** Above the 32 KiB that a terminal sends in a MESSAGE. */
 const LONG_TEXT_BYTES = [40 * KIB, 150 * KIB];
 const ROUND_WAIT_MS = 3000;
+const CATCH_UP_POLL_MS = 1000;
 
 /**
  * Sends texts and files in rounds, and strikes in the middle of each. The seed fixes what is sent and the order
@@ -67,7 +68,7 @@ export class Storm {
       this.#send(Math.max(shortfall, 1), protocol, dice);
       const link = await trigger;
       if (link) await this.#strike(fault, link, dice);
-      await this.#catchUp(10 * perRound);
+      await this.#catchUp(6 * perRound);
     }
     return [...this.#falseReceipts, ...(await this.traffic.settle(patienceMs))];
   }
@@ -136,12 +137,10 @@ export class Storm {
 
   /** Faults overlap, but must not come so fast that they only ever meet a system that is down. */
   async #catchUp(allowedBacklog) {
-    const since = performance.now();
-    await Promise.race([
-      Promise.all(this.traffic.orders.values().map(({ queued }) => queued)),
-      sleep(ROUND_WAIT_MS),
-    ]);
-    while (backlog(this.#field) > allowedBacklog && performance.now() - since < ROUND_WAIT_MS)
-      await sleep(100);
+    await Promise.all(this.traffic.orders.values().map(({ queued }) => queued));
+    // What waits behind a swallowed connection is not waited for.
+    let before;
+    for (let left; (left = backlog(this.#field)) > allowedBacklog && left !== before; before = left)
+      await sleep(CATCH_UP_POLL_MS);
   }
 }

@@ -24,7 +24,8 @@ const labelOf = ({ name, text }) => name ?? text.split(' ', 1)[0];
 export function itemsOf(terminal, direction) {
   return query(
     storeOf(terminal),
-    `SELECT sender, c.id AS conversation, text, i.state, i.failure, name, f.state AS fileState, path
+    `SELECT sender, c.id AS conversation, text, i.state, i.failure, name, f.state AS fileState,
+       f.failure AS fileFailure, path
      FROM items i JOIN conversations c ON c.key = conversation LEFT JOIN files f ON f.item = i.key
      WHERE direction = '${direction}' ORDER BY i.key`,
   ).map((item) => ({ ...item, label: labelOf(item) }));

@@ -84,7 +84,7 @@ export class DownloadFolder {
     await syncFolder(this.#path);
   }
 
-  /** Whether a download that the store calls unfinished did reach its place before a kill. */
+  /** Whether a download that the store calls unfinished did reach its place. */
   wasPlaced({ key, path }: StoredFile): boolean {
     if (!path || !existsSync(path)) return false;
     const part = statSync(this.partOf(key), { bigint: true, throwIfNoEntry: false });

@@ -78,6 +78,7 @@ export class HttpDownloads {
 
   async #fetch(key: number, signal: AbortSignal): Promise<void> {
     const { network, store } = this.#context;
+    this.#files.completeIfPlaced(key);
     const file = store.files.get(key);
     if (file.state === 'complete' || file.url === undefined) return;
     const server = await this.#contentServers.holding(file.url, reportedOf(store.items.get(key)), signal);

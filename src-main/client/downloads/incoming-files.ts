@@ -133,11 +133,15 @@ export class IncomingFiles {
 
   /** Completes the downloads that a kill caught between their last two steps. */
   recover(): void {
-    for (const file of this.#context.store.files.incoming('waiting')) {
-      if (!this.folder.wasPlaced(file)) continue;
-      this.#complete(file.key, file.size);
-      this.dropPart(file.key);
-    }
+    for (const { key } of this.#context.store.files.incoming('waiting')) this.completeIfPlaced(key);
+  }
+
+  /** Call before each attempt. If the last one failed after the file had got its name, another would double it. */
+  completeIfPlaced(key: number): void {
+    const file = this.#context.store.files.get(key);
+    if (file.state === 'complete' || !this.folder.wasPlaced(file)) return;
+    this.#complete(key, file.size);
+    this.dropPart(key);
   }
 
   /** Gives up on offers that have waited longer than any server keeps a file for us. */

@@ -96,6 +96,7 @@ export class MsrpDownloads {
     signal: AbortSignal,
   ): Promise<void> {
     const { files } = this.#context.store;
+    this.#files.completeIfPlaced(key);
     const { state, mandatory } = files.get(key);
     if (state === 'cancelled' || state === 'expired' || state === 'failed') {
       this.#files.setState(key, mandatory || state === 'failed' ? 'waiting' : 'offered');

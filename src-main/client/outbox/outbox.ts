@@ -214,7 +214,9 @@ export class Outbox {
       return Setback.passing('The server has not answered. It will be sent again by itself.');
     }
     if (error instanceof MsrpError) {
-      return Setback.passing(`${error.message} The transfer will go on by itself.`);
+      return Setback.passing(
+        `The transfer broke off (${error.message.replace(/\.$/, '')}). It will go on by itself.`,
+      );
     }
     this.#context.onFault(error);
     if (isDiskFull(error))
