@@ -1,0 +1,98 @@
+// Runs the benchmarks that docs/performance.md describes.
+import { once } from 'node:events';
+import { statfsSync } from 'node:fs';
+import { availableParallelism, cpus, loadavg, release, tmpdir, totalmem } from 'node:os';
+import { parseArgs } from 'node:util';
+import { findProgram } from '../test/support/needs.ts';
+import { capacity } from './rows/capacity.ts';
+import { fileLeg, fileMemory, fileThroughServer } from './rows/files.ts';
+import { group } from './rows/group.ts';
+import { history, scrolling } from './rows/history.ts';
+import { idle } from './rows/idle.ts';
+import { sds, sdsBesideFile } from './rows/short-data.ts';
+import { drain, fileOverSlowLink } from './rows/slow-link.ts';
+import { Rig } from './support/rig.ts';
+
+const ROWS = {
+  'file-leg': fileLeg,
+  'file-server': fileThroughServer,
+  'file-link': fileOverSlowLink,
+  'file-memory': fileMemory,
+  sds,
+  'sds-busy': sdsBesideFile,
+  group,
+  drain,
+  history,
+  scrolling,
+  idle,
+  capacity,
+};
+const TMPFS = 0x01021994;
+
+function usage() {
+  const rows = Object.entries(ROWS).map(([name, { title, needs = [] }]) => {
+    return `  ${name.padEnd(12)} ${title}${needs.length > 0 ? ` (needs ${needs.join(', ')})` : ''}`;
+  });
+  return [
+    'Usage: npm run bench -- [--quick] [ROW...]',
+    '--quick uses small sizes. It shows that the rows run, and its figures mean little.',
+    ...rows,
+  ].join('\n');
+}
+
+function refuse(reason) {
+  console.error(reason);
+  process.exit(2);
+}
+
+function describeMachine() {
+  const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`;
+  return `${availableParallelism()} cores of ${cpus()[0].model}, ${memory}, Linux ${release()}, Node ${process.versions.node}`;
+}
+
+const isPresent = (need) => (need === 'root' ? process.getuid() === 0 : findProgram(need));
+
+async function printFigures(figures) {
+  for await (const { text, holds } of figures) {
+    console.log(`  ${text}`);
+    if (holds === false) process.exitCode = 1;
+  }
+}
+
+async function runRow(name, sizes, interrupted) {
+  const row = ROWS[name];
+  console.log(`\n${name}: ${row.title} (load before: ${loadavg()[0].toFixed(2)})`);
+  const missing = row.needs?.filter((need) => !isPresent(need)) ?? [];
+  if (missing.length > 0) return console.log(`  skipped: needs ${missing.join(', ')}`);
+  try {
+    await using rig = new Rig();
+    await Promise.race([printFigures(row.run(rig, row[sizes])), interrupted]);
+  } catch (error) {
+    console.error(error);
+    process.exitCode = 1;
+  }
+}
+
+const { values, positionals } = parseArgs({
+  options: { quick: { type: 'boolean' }, help: { type: 'boolean' } },
+  allowPositionals: true,
+});
+if (values.help) {
+  console.log(usage());
+  process.exit(0);
+}
+if (!positionals.every((name) => Object.hasOwn(ROWS, name))) refuse(usage());
+if (process.platform !== 'linux') refuse('The benchmarks read /proc, so they run on Linux only.');
+if (statfsSync(tmpdir()).type === TMPFS) {
+  refuse(`${tmpdir()} is in memory, where a commit costs nothing. Set TMPDIR to a folder on a disk.`);
+}
+
+const interruption = new AbortController();
+const interrupted = once(interruption.signal, 'abort');
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => interruption.abort());
+
+console.log(describeMachine());
+for (const name of positionals.length > 0 ? positionals : Object.keys(ROWS)) {
+  await runRow(name, values.quick ? 'quick' : 'full', interrupted);
+  if (interruption.signal.aborted) process.exit(130);
+}

@@ -1,0 +1,44 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { figure, median, percentile, repeat, rounded } from '../support/figures.ts';
+import { namesOf, startPair } from '../support/site.ts';
+import { now } from '../support/events.ts';
+import { latency } from './short-data.ts';
+
+const GROUP_SIZE = 50;
+const MESSAGES = 200;
+
+export const capacity = {
+  title: 'Signed-in terminals on one server process, with TLS',
+  full: { steps: 4, perStep: 2500, seconds: 20 },
+  quick: { steps: 1, perStep: 100, seconds: 2 },
+
+  async *run(rig, { steps, perStep, seconds }) {
+    const teams = namesOf('team', (steps * perStep) / GROUP_SIZE);
+    const groups = Object.fromEntries(teams.map((team) => [team, namesOf(`${team}-unit`, GROUP_SIZE)]));
+    const waiting = Object.values(groups).flat();
+    const pair = await startPair(rig, { tls: true, groups });
+    const { site } = pair;
+    const crowd = rig.program('crowd', ['network', rig.folder('crowd')]);
+
+    while (waiting.length > 0) {
+      // A crowd that fetched documents would be busier than the server that it shares the machine with.
+      const accounts = waiting
+        .splice(0, perStep)
+        .map((name) => ({ ...site.account(name), configuration: {} }));
+      const startedAt = crowd.write({ accounts });
+      const signInsPerSecond = (1000 * perStep) / ((await crowd.next('ready')).at - startedAt);
+
+      const before = { cpuMs: site.server.cpuMs, at: now() };
+      await delay(seconds * 1000);
+      const percent = (100 * (site.server.cpuMs - before.cpuMs)) / (now() - before.at);
+      const latencies = await repeat(MESSAGES, () => latency(pair));
+      crowd.write({ accounts: [] });
+      const { signedIn, dropped } = await crowd.next('ready');
+      yield figure(
+        `${signedIn} signed in at ${rounded(signInsPerSecond)} a second, ${dropped} dropped. ` +
+          `Server: ${rounded(site.server.memory.resident)} MB, ${rounded(percent)}% of a core. ` +
+          `A message: median ${rounded(median(latencies))} ms, p99 ${rounded(percentile(latencies, 0.99))} ms`,
+      );
+    }
+  },
+};

@@ -1,0 +1,51 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { figure, rounded } from '../support/figures.ts';
+import { fastLink, NAMESPACE_NEEDS } from '../support/link.ts';
+import { Site, TEXT, textTo } from '../support/site.ts';
+
+const SETTLE_MS = 3000;
+const MESSAGES = 20;
+/** For the last answer and its acknowledgement to cross the link. */
+const TAIL_MS = 300;
+
+export const idle = {
+  title: 'What an idle terminal and server use, and the bytes of a message, with TLS',
+  needs: NAMESPACE_NEEDS,
+  // Five minutes hold one check of the configuration documents.
+  full: { seconds: 300 },
+  quick: { seconds: 10 },
+
+  async *run(rig, { seconds }) {
+    const { field, base } = fastLink(rig);
+    const site = await Site.start(rig, { host: base, tls: true });
+    const [ann, bob] = [await site.signIn('ann', field), await site.signIn('bob', base)];
+    await delay(SETTLE_MS);
+    yield figure(`signing in for the first time: ${rounded(field.wireBytes)} bytes`);
+
+    const programs = { terminal: ann, server: site.server };
+    const before = { terminal: ann.cpuMs, server: site.server.cpuMs, bytes: field.wireBytes };
+    await delay(seconds * 1000);
+    for (const [name, { cpuMs, memory }] of Object.entries(programs)) {
+      const percent = (100 * (cpuMs - before[name])) / (seconds * 1000);
+      yield figure(`idle ${name}: ${rounded(percent)}% of a core, ${rounded(memory.resident)} MB`);
+    }
+    const idleBytes = field.wireBytes - before.bytes;
+    yield figure(
+      `idle link: ${idleBytes} bytes in ${seconds} s, so ${rounded((idleBytes * 3600) / seconds)} an hour`,
+    );
+
+    const directions = { sending: [ann, 'bob'], receiving: [bob, 'ann'] };
+    for (const [direction, [sender, to]] of Object.entries(directions)) {
+      const start = field.wireBytes;
+      for (let n = 0; n < MESSAGES; n++) {
+        sender.write(textTo(to));
+        await sender.next('receipt');
+        await delay(TAIL_MS);
+      }
+      const bytes = (field.wireBytes - start) / MESSAGES;
+      yield figure(
+        `${direction} ${TEXT.length} characters, with the delivery receipt: ${rounded(bytes)} bytes`,
+      );
+    }
+  },
+};

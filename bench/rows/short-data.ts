@@ -1,0 +1,119 @@
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { sipCore, startKamailio } from '../../test/support/kamailio.ts';
+import {
+  atMost,
+  figure,
+  interleave,
+  median,
+  percentile,
+  ratio,
+  repeat,
+  rounded,
+} from '../support/figures.ts';
+import { idOf, startPair, textTo } from '../support/site.ts';
+
+/** Longer than TDU1, so that a message's receipt is home before the next one leaves. */
+const APART_MS = 150;
+const STEADY_MS = 10;
+
+export const sds = {
+  title: 'A message from send to stored at the recipient, against bare JsSIP through Kamailio with digest',
+  needs: ['kamailio'],
+  full: { rounds: 9, inRun: 300, apart: 15 },
+  quick: { rounds: 1, inRun: 20, apart: 3 },
+
+  async *run(rig, { rounds, inRun, apart }) {
+    const pairs = { bare: await bareJssip(rig), ours: await startPair(rig), floor: await durableHops(rig) };
+    const paces = [
+      { pace: 'back to back', count: inRun, gapMs: 0, warmUps: 3 },
+      { pace: `${APART_MS} ms apart`, count: apart, gapMs: APART_MS, warmUps: 0 },
+    ];
+    for (const { pace, count, gapMs, warmUps } of paces) {
+      const contenders = Object.entries(pairs).map(([name, pair]) => [
+        name,
+        () => medianOf(pair, count, gapMs),
+      ]);
+      const { bare, ours, floor } = await interleave({ rounds, warmUps }, Object.fromEntries(contenders));
+      yield ratio(pace, ours, bare, 'ms', atMost(2));
+      yield ratio(`${pace}, three bare durable hops`, floor, bare, 'ms');
+    }
+  },
+};
+
+export const sdsBesideFile = {
+  title: 'The 99th percentile of a message while a file streams between the same terminals, against idle',
+  full: { megabytes: 1000, rounds: 7 },
+  quick: { megabytes: 100, rounds: 1 },
+
+  async *run(rig, { megabytes, rounds }) {
+    const file = rig.randomFile(megabytes);
+    const pair = await startPair(rig);
+    const { ann, bob } = pair;
+
+    async function busy() {
+      ann.write({ command: 'send', to: idOf('bob'), file: file.path });
+      await ann.next('queued');
+      const stored = bob.next('file');
+      const latencies = await steadyLatencies(pair, stored);
+      rig.remove((await stored).path);
+      return latencies;
+    }
+    const idle = () => steadyLatencies(pair, delay(megabytes * 3));
+
+    const results = await interleave({ rounds }, { idle, busy });
+    const [calm, loaded] = [results.idle.flat(), results.busy.flat()];
+    const moreMs = percentile(loaded, 0.99) - percentile(calm, 0.99);
+    const describe = (all) =>
+      `${rounded(percentile(all, 0.99))} ms (median ${rounded(median(all))}, n=${all.length})`;
+    yield figure(
+      `${describe(loaded)} against ${describe(calm)}, ${rounded(moreMs)} ms more`,
+      moreMs,
+      atMost(25),
+    );
+  },
+};
+
+/** The small programs say when they began. For the product, the clock also covers both pipes. */
+export async function latency({ ann, bob }) {
+  const writtenAt = ann.write(textTo('bob'));
+  const [{ startedAt = writtenAt }, stored] = await Promise.all([ann.next('sent'), bob.next('message')]);
+  return stored.at - startedAt;
+}
+
+async function medianOf(pair, count, gapMs) {
+  const latencies = await repeat(count, async () => {
+    if (gapMs > 0) await delay(gapMs);
+    return latency(pair);
+  });
+  // The last receipts must not fall into another contender's turn.
+  await delay(2 * APART_MS);
+  return median(latencies);
+}
+
+/** Sends by the clock until `end`, and not upon each arrival, so that a stall counts for all that it delays. */
+async function steadyLatencies({ ann, bob }, end) {
+  const writtenAt = [];
+  const timer = setInterval(() => writtenAt.push(ann.write(textTo('bob'))), STEADY_MS);
+  await end.finally(() => clearInterval(timer));
+  await ann.take('queued', writtenAt.length);
+  const stored = await bob.take('message', writtenAt.length);
+  return stored.map(({ at }, n) => at - writtenAt[n]);
+}
+
+async function bareJssip(rig) {
+  const password = 'secret';
+  const { tcpPort } = rig.adopt(await startKamailio(sipCore({ password })), (kamailio) => kamailio.stop());
+  const [ann, bob] = ['ann', 'bob'].map((user) => rig.program('bare-jssip', [tcpPort, user, password]));
+  await Promise.all([ann.next('ready'), bob.next('ready')]);
+  return { ann, bob };
+}
+
+async function durableHops(rig) {
+  const chain = [];
+  for (let onward = []; chain.length < 3;) {
+    chain.unshift(rig.program('durable-hop', [join(rig.folder('hop'), 'block'), ...onward]));
+    onward = [(await chain[0].next('ready')).port];
+  }
+  return { ann: chain[0], bob: chain[2] };
+}

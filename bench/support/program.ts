@@ -1,0 +1,82 @@
+import { spawn } from 'node:child_process';
+import { EventEmitter, once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { now } from './events.ts';
+
+const PATIENCE_MS = 180_000;
+const STOP_MS = 10_000;
+
+/** A process under measurement. An event that does not say when it happened is timed as it is read. */
+export class Program {
+  startedAt = now();
+  #child;
+  #ended;
+  #stderr = '';
+  #unclaimed = {};
+  #news = new EventEmitter().setMaxListeners(0);
+
+  constructor([command, ...args]) {
+    this.#child = spawn(command, args);
+    this.#child.stderr.on('data', (text) => (this.#stderr = (this.#stderr + text).slice(-2000)));
+    createInterface({ input: this.#child.stdout }).on('line', (line) => {
+      const event = { at: now(), ...JSON.parse(line) };
+      (this.#unclaimed[event.event] ??= []).push(event);
+      this.#news.emit('news');
+    });
+    this.#ended = once(this.#child, 'close').then(() => this.#news.emit('news'));
+  }
+
+  /** Returns when it was written. */
+  write(command) {
+    const line = `${JSON.stringify(command)}\n`;
+    const at = now();
+    this.#child.stdin.write(line);
+    return at;
+  }
+
+  /** The oldest `count` events of this name that no earlier call has returned. */
+  async take(name, count) {
+    const events = (this.#unclaimed[name] ??= []);
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    while (events.length < count) {
+      if (signal.aborted || !this.#isRunning) {
+        const what = `${events.length} of ${count} "${name}" events came`;
+        throw new Error(`${what} from ${this.#child.spawnargs.join(' ')}\n${this.#stderr}`);
+      }
+      await once(this.#news, 'news', { signal }).catch(() => {});
+    }
+    return events.splice(0, count);
+  }
+
+  async next(name) {
+    const [event] = await this.take(name, 1);
+    return event;
+  }
+
+  /** Time on a processor so far, over all its threads. */
+  get cpuMs() {
+    const tasks = `/proc/${this.#child.pid}/task`;
+    const nanoseconds = (task) => Number.parseInt(readFileSync(`${tasks}/${task}/schedstat`, 'utf8'));
+    return readdirSync(tasks).reduce((sum, task) => sum + nanoseconds(task) / 1e6, 0);
+  }
+
+  /** Resident memory in MB, now and at its highest. */
+  get memory() {
+    const status = readFileSync(`/proc/${this.#child.pid}/status`, 'utf8');
+    const megabytes = (field) => (Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)[1]) * 1024) / 1e6;
+    return { resident: megabytes('VmRSS'), peak: megabytes('VmHWM') };
+  }
+
+  /** Asks first, so that a process that is being profiled can write its profile. */
+  async stop() {
+    this.#child.kill('SIGTERM');
+    const timer = setTimeout(() => this.#child.kill('SIGKILL'), STOP_MS);
+    await this.#ended;
+    clearTimeout(timer);
+  }
+
+  get #isRunning() {
+    return this.#child.exitCode === null && this.#child.signalCode === null;
+  }
+}
