@@ -8,6 +8,7 @@ export default defineConfig({
   build: {
     outDir: '../dist/renderer',
     emptyOutDir: true,
+    license: { fileName: 'licenses.md' },
     // The content security policy allows no data: URLs.
     assetsInlineLimit: 0,
     // The page loads from this machine, so one bundle is quickest.

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { describeInChromium, eventually, gone, see } from './support/browser.ts';
-import { startSite } from './support/site.ts';
+import { startSite, Station } from './support/site.ts';
 
 const texts = async (station, conversation) => (await station.items(conversation)).map(({ text }) => text);
 
@@ -34,6 +34,22 @@ describeInChromium('messaging', () => {
     await see(screen.button('2 of 2 delivered', sent));
     expect(await texts(medic, site.incident)).toEqual(['Evacuate sector 4']);
     expect(await texts(engine, site.incident)).toEqual(['Evacuate sector 4']);
+  });
+
+  test('counts have no total when the members are not known, and a long message opens in full', async () => {
+    const site = await startSite();
+    await site.stations('Engine 1');
+    const command = await new Station({ ...site.account('Command'), configuration: undefined }).start();
+    const screen = await command.screen();
+    await screen.open('Incident');
+    await screen.write(`${'Sitrep. '.repeat(300)}Ends.`);
+    await screen.press('1 delivered');
+    await see(screen.dialog.getByText('members are not known'));
+    await screen.press('Close');
+
+    expect(await screen.message('Ends.').count()).toBe(0);
+    await screen.press('Show all');
+    await see(screen.dialog.getByText('Ends.'));
   });
 
   test('new conversations, replies, chosen members and export', async () => {
