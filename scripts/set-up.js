@@ -1,13 +1,5 @@
 // Brings a clone to where it can run: dependencies, then the build, each only if it is out of date.
-import {
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  statSync,
-  unlinkSync,
-} from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { BUILD_STAMP, npm, root, say } from './project.js';
 

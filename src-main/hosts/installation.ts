@@ -14,7 +14,11 @@ export const { version } = JSON.parse(readFileSync(join(packageRoot, 'package.js
   version: string;
 };
 
-export const rendererDir = process.env.MCDATA_RENDERER_DIR ?? join(packageRoot, 'dist', 'renderer');
+const otherScreen = process.env.MCDATA_RENDERER_DIR;
+
+/** Electron loads code from its own archive only, whatever the environment says. */
+export const rendererDir =
+  otherScreen && !process.versions.electron ? otherScreen : join(packageRoot, 'dist', 'renderer');
 
 export function assetPath(name: string): string {
   return join(packageRoot, 'assets', name);

@@ -7,7 +7,7 @@ import { App } from '../../src-main/hosts/app/app.ts';
 import { keyCipher } from '../../src-main/hosts/electron/key-cipher.ts';
 import { freePort } from '../support/processes.ts';
 import { scratchDir } from '../support/scratch.ts';
-import { servedSite } from './served-site.ts';
+import { listening, NORTH, servedSite } from './served-site.ts';
 
 const site = servedSite();
 const env = systemEnvironment();
@@ -157,6 +157,19 @@ test('an executable opens only once confirmed, and exports are saved', async () 
   const report = readFileSync(await app.run('exportDiagnostics'), 'utf8');
   expect(report).toContain(to.id);
   expect(report).not.toContain(to.settings.sip.password);
+});
+
+test('an alert raised in the app is printed by listen, with its position', async () => {
+  const [app, listener] = await Promise.all([signedIn(site.user('ann')), listening(site.user('bob'))]);
+
+  await app.run('raiseAlert', { group: NORTH, position: { latitude: 48.2, longitude: 16.4 } });
+
+  expect(await listener.next('alert')).toMatchObject({
+    from: 'sip:ann@example.org',
+    group: NORTH,
+    state: 'raised',
+    position: { latitude: expect.closeTo(48.2), longitude: expect.closeTo(16.4) },
+  });
 });
 
 test('a hosted site serves its account files, and outlasts a restart and a sign-out', async () => {

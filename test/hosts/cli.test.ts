@@ -2,6 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { startIdentityProvider } from '../network/identity-provider.ts';
 import { freePort, runMcdata, startMcdata } from '../support/processes.ts';
 import { scratchDir } from '../support/scratch.ts';
 import { listening, NORTH, servedSite } from './served-site.ts';
@@ -117,6 +118,22 @@ test("other people's text cannot act on a terminal or pass for an event", async 
   const history = await runMcdata(['history', '--data', to.data, '--json']);
   expect(history.stdout).toMatch(/^[\x20-\x7e]+\n$/);
   expect(history.events[0].text).toBe(text);
+});
+
+test('listen prints the login page and goes on once the user has logged in, or ends with 1', async () => {
+  const { name, id } = site.user();
+  const identityProvider = await startIdentityProvider(undefined);
+  const user = site.user(name, { identityServer: identityProvider.settings });
+  async function logIn() {
+    const listener = startMcdata(['listen', ...user.args, '--json']);
+    await identityProvider.browse((await listener.next('login')).url);
+    return listener;
+  }
+
+  expect(await (await logIn()).exited).toBe(1);
+
+  identityProvider.user = id;
+  await (await logIn()).next('ready');
 });
 
 test('init writes a site with TLS that serve runs and its account files join', async () => {

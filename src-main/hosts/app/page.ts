@@ -26,8 +26,6 @@ const GUARD_HEADERS = {
   'X-Content-Type-Options': 'nosniff',
   // The browser host's secret is in the page's address.
   'Referrer-Policy': 'same-origin',
-  'Cross-Origin-Opener-Policy': 'same-origin',
-  'Cross-Origin-Resource-Policy': 'same-origin',
   'Cache-Control': 'no-store',
 };
 

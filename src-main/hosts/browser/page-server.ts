@@ -12,6 +12,11 @@ import { LARGEST_FRAME_BYTES, linkPage } from './page-link.ts';
 
 const FORBIDDEN = 'This address is not valid now. Use the one that mcdata printed when it started.';
 
+const APART_FROM_OTHER_SITES = {
+  'Cross-Origin-Opener-Policy': 'same-origin',
+  'Cross-Origin-Resource-Policy': 'same-origin',
+};
+
 /** Serves one app to browsers on this machine that know the secret of this launch. */
 export class PageServer {
   readonly #app: App;
@@ -107,7 +112,9 @@ export class PageServer {
 }
 
 function respond(response: ServerResponse, { status, headers, body }: Resource): void {
-  response.writeHead(status, { ...headers, 'Content-Length': body.length }).end(body);
+  response
+    .writeHead(status, { ...headers, ...APART_FROM_OTHER_SITES, 'Content-Length': body.length })
+    .end(body);
 }
 
 function sameSecret(given: string, secret: string): boolean {

@@ -1,7 +1,7 @@
 export const Exit = { done: 0, failed: 1, usage: 2, timedOut: 3 } as const;
 
 /** Everything is stored before it is sent, so a shutdown that hangs can be cut short without loss. */
-const LONGEST_SHUTDOWN_MS = 10_000;
+export const LONGEST_SHUTDOWN_MS = 10_000;
 
 /**
  * Resolves on SIGINT or SIGTERM, or when the reader of standard output has gone. A second signal changes

@@ -22,13 +22,12 @@ export function openHeadless(options: TerminalOptions, print: Print): Terminal {
     async openBrowser(url) {
       print({ event: 'login', url });
       note(`Log in at ${url}`);
-      if (hasDisplay()) await openWithSystem(url);
+      if (hasDisplay()) await openWithSystem(url).catch((error: unknown) => note(messageOf(error)));
     },
   });
   printTraffic(terminal, print);
   terminal.events.on('notice', ({ text }) => note(text));
   if (process.stderr.isTTY) showTransfers(terminal);
-  logInWhenNeeded(terminal);
   return terminal;
 }
 
@@ -55,18 +54,17 @@ function showTransfers(terminal: Terminal): void {
   });
 }
 
-function logInWhenNeeded(terminal: Terminal): void {
+/** Opens the login page each time that the network asks for one. Resolves with the reason if a login fails. */
+export function logInWhenNeeded(terminal: Terminal): Promise<string> {
   let loggingIn = false;
-  const logIn = async (): Promise<void> => {
-    loggingIn = true;
-    try {
+  return new Promise((failed) => {
+    const logIn = async (): Promise<void> => {
+      loggingIn = true;
       await terminal.commands.logIn({});
-    } catch (error) {
-      note(messageOf(error));
-    }
-    loggingIn = false;
-  };
-  terminal.events.on('connection', ({ state }) => {
-    if (state === 'login-needed' && !loggingIn) void logIn();
+      loggingIn = false;
+    };
+    terminal.events.on('connection', ({ state }) => {
+      if (state === 'login-needed' && !loggingIn) logIn().catch((error: unknown) => failed(messageOf(error)));
+    });
   });
 }

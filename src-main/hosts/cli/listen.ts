@@ -1,9 +1,11 @@
+import type { Item } from '../../api/model.ts';
+import { messageOf, UserError } from '../../base/errors.ts';
 import type { Terminal } from '../../client/terminal.ts';
 import { Exit, stopRequested } from './exit.ts';
-import { openHeadless } from './headless.ts';
+import { logInWhenNeeded, openHeadless } from './headless.ts';
 import type { TerminalOptions } from './options.ts';
 import { note, printer, type Print } from './output.ts';
-import { obeyStandardInput, runCommand } from './stdin-commands.ts';
+import { obeyStandardInput } from './stdin-commands.ts';
 
 export interface ListenOptions extends TerminalOptions {
   stdin?: boolean;
@@ -15,17 +17,31 @@ export async function listen(options: ListenOptions): Promise<number> {
   const print = printer(options);
   const terminal = openHeadless(options, print);
   const refused = followConnection(terminal, print).then(() => Exit.failed);
-  if (options.accept) {
-    terminal.events.on('offer', ({ id, file }) => {
-      if (file?.state === 'offered') void runCommand(terminal, { command: 'accept', id }, print);
-    });
-  }
+  const loginFailed = logInWhenNeeded(terminal).then((reason) => Promise.reject(new UserError(reason)));
   terminal.start();
+  if (options.accept) void acceptOffers(terminal);
   const commands = options.stdin ? obeyStandardInput(terminal, print) : undefined;
-  const code = await Promise.race([stopped, refused]);
-  await commands?.stop();
-  await terminal.close();
-  return code;
+  try {
+    return await Promise.race([stopped, refused, loginFailed]);
+  } finally {
+    await commands?.stop();
+    await terminal.close();
+  }
+}
+
+/** Those that come, and those that an earlier run stored and did not live to answer. */
+async function acceptOffers({ events, commands }: Terminal): Promise<void> {
+  const accept = async ({ key, direction, file }: Item): Promise<void> => {
+    if (direction === 'in' && file?.state === 'offered')
+      await commands.answerOffer({ key, answer: 'accept' });
+  };
+  const tell = (error: unknown): void => note(messageOf(error));
+  events.on('offer', (item) => void accept(item).catch(tell));
+  try {
+    for (const item of await commands.transfers({})) await accept(item).catch(tell);
+  } catch (error) {
+    tell(error);
+  }
 }
 
 /** Tells of each new trouble once, however often it is retried. Resolves when trying again cannot help. */

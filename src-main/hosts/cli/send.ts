@@ -4,7 +4,7 @@ import { ConfigError } from '../../base/errors.ts';
 import type { Terminal } from '../../client/terminal.ts';
 import { describeFailure } from './event-text.ts';
 import { Exit, stopRequested } from './exit.ts';
-import { openHeadless } from './headless.ts';
+import { logInWhenNeeded, openHeadless } from './headless.ts';
 import type { TerminalOptions } from './options.ts';
 import { prepare, type Outgoing } from './outgoing.ts';
 import { note, printer, type Print } from './output.ts';
@@ -31,6 +31,8 @@ export async function send(options: SendOptions): Promise<number> {
     const { key, id } = await queue(terminal);
     print({ event: 'queued', id });
     const ending = waitForEnding(terminal, key, options, stopped);
+    // The item stays queued for a later login, and the timeout says so.
+    void logInWhenNeeded(terminal);
     terminal.start();
     return await conclude(terminal, key, await ending, options, print);
   } finally {

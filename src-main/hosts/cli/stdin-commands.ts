@@ -47,7 +47,7 @@ export function obeyStandardInput(terminal: Terminal, print: Print): { stop(): P
   };
 }
 
-export async function runCommand(terminal: Terminal, given: unknown, print: Print): Promise<void> {
+async function runCommand(terminal: Terminal, given: unknown, print: Print): Promise<void> {
   const reference = z.object({ ref }).safeParse(given).data?.ref;
   try {
     const { data: request, error } = stdinCommand.safeParse(given);

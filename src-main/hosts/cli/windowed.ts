@@ -17,7 +17,9 @@ export interface WindowedOptions extends CommonOptions {
   open: boolean;
 }
 
-export function open(options: WindowedOptions): Promise<number> {
+export async function open(options: WindowedOptions): Promise<number> {
+  // A bad file is told here, in one line, before any window could.
+  if (options.account) (await import('../../client/account/account.ts')).loadAccount(options.account);
   const dataDir = resolve(options.data ?? defaultDataDir());
   return run({ demo: false, dataDir, accountPath: options.account && resolve(options.account) }, options);
 }

@@ -5,7 +5,7 @@ import { systemEnvironment } from '../../base/environment.ts';
 import { messageOf } from '../../base/errors.ts';
 import type { Shown } from '../app/app.ts';
 import { launch, type Launch } from '../app/launch.ts';
-import { Exit } from '../cli/exit.ts';
+import { Exit, LONGEST_SHUTDOWN_MS } from '../cli/exit.ts';
 import { APP_ID, PRODUCT_NAME } from '../installation.ts';
 import { PAGE_SCHEME } from './channels.ts';
 import { ElectronDesktop } from './electron-desktop.ts';
@@ -34,6 +34,7 @@ function closeBeforeQuit(shown: Shown): void {
   app.on('window-all-closed', () => undefined);
   app.on('before-quit', (event) => {
     event.preventDefault();
+    setTimeout(() => app.exit(Exit.failed), LONGEST_SHUTDOWN_MS).unref();
     closing ??= shown.close().finally(() => app.exit(Exit.done));
   });
 }

@@ -1,5 +1,12 @@
 import { join } from 'node:path';
-import { BrowserWindow, session, type IpcMainInvokeEvent, type Session, type WebContents } from 'electron';
+import {
+  BrowserWindow,
+  Menu,
+  session,
+  type IpcMainInvokeEvent,
+  type Session,
+  type WebContents,
+} from 'electron';
 import { z } from 'zod';
 import type { AppEvent } from '../../api/bridge.ts';
 import type { App } from '../app/app.ts';
@@ -41,13 +48,22 @@ export function createPageWindow(app: App): BrowserWindow {
   });
   const { webContents } = window;
   webContents.setWindowOpenHandler(() => ({ action: 'deny' }));
-  webContents.on('will-frame-navigate', (event) => event.preventDefault());
+  webContents.on('will-frame-navigate', (event) => {
+    const isReload = event.isMainFrame && event.url === PAGE_URL;
+    if (!isReload) event.preventDefault();
+  });
   webContents.on('will-attach-webview', (event) => event.preventDefault());
   webContents.on('render-process-gone', (_, { reason }) => {
     app.env.log.error({ reason }, 'the page has gone; reloading it');
     app.env.clock.after(RELOAD_AFTER_MS, () => {
       if (!window.isDestroyed()) webContents.reload();
     });
+  });
+  // Electron has no context menu of its own, and a touch screen has no other way to copy or paste.
+  webContents.on('context-menu', (_, { isEditable, selectionText }) => {
+    if (!isEditable && !selectionText) return;
+    const roles = isEditable ? (['cut', 'copy', 'paste', 'selectAll'] as const) : (['copy'] as const);
+    Menu.buildFromTemplate(roles.map((role) => ({ role }))).popup({ window });
   });
   answerPage(app, webContents);
   return window;
