@@ -24,6 +24,8 @@ export function asMsrpFrames(waiting) {
 
 export class Capture {
   #packets = [];
+  /** The octets of each direction of each connection. */
+  #streams = [];
 
   async tap(port, cut) {
     const relay = net.createServer({ allowHalfOpen: true }, (near) => {
@@ -40,6 +42,10 @@ export class Capture {
     onTestFinished(() => void relay.close());
   }
 
+  occurrences(text) {
+    return this.#streams.reduce((sum, stream) => sum + stream.join('').split(text).length - 1, 0);
+  }
+
   get pcap() {
     const header = Buffer.alloc(24);
     header.writeUInt32BE(0xa1b2c3d4, 0);
@@ -52,12 +58,15 @@ export class Capture {
 
   #relay(source, sink, from, to, cut) {
     let waiting = Buffer.alloc(0);
+    const stream = [];
+    this.#streams.push(stream);
     source.setNoDelay(true);
     source.on('data', (bytes) => {
       waiting = Buffer.concat([waiting, bytes]);
       for (let length; (length = cut(waiting)) > 0; waiting = waiting.subarray(length)) {
         this.#record(from, to, PSH | ACK, waiting.subarray(0, length));
         this.#record(to, from, ACK);
+        stream.push(waiting.toString('latin1', 0, length));
         // Only what has been recorded goes on.
         sink.write(waiting.subarray(0, length));
       }

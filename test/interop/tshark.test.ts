@@ -59,14 +59,15 @@ async function recordExchange(file) {
     'downloaded',
   );
   await Promise.all(terminals.map((terminal) => terminal.signOut()));
-  return { pcap: capture.pcap, ports };
+  const counts = { sip: capture.occurrences('\r\nCSeq: '), msrp: capture.occurrences('\r\nTo-Path: ') };
+  return { pcap: capture.pcap, ports, counts };
 }
 
 describeWith(['tshark'], 'tshark', () => {
   test('dissects all of an exchange between our terminals and our server, and finds no fault', async () => {
     // Wireshark looks for Content-Type's parameters past the end of that line, and fails on a ";" early in a chunk.
     const file = randomBytes(200_000).map((octet) => (octet === 0x3b ? 0 : octet));
-    const { pcap, ports } = await recordExchange(file);
+    const { pcap, ports, counts } = await recordExchange(file);
     const packets = await dissect(pcap, ports);
     const all = (field) => packets.flatMap((packet) => packet(field));
     const having = (field, value) => packets.filter((packet) => packet(field).includes(value));
@@ -75,9 +76,8 @@ describeWith(['tshark'], 'tshark', () => {
     const methods = ['ACK', 'BYE', 'INVITE', 'MESSAGE', 'NOTIFY', 'PUBLISH', 'REGISTER', 'SUBSCRIBE'];
     expect([...new Set(all('sip.Method'))].sort()).toEqual(methods);
     expect(all('sip.Status-Code')).toEqual(expect.arrayContaining(['401', '200', '202']));
-    const occurrences = (text) => pcap.toString('latin1').split(text).length - 1;
-    expect(all('sip.CSeq.method')).toHaveLength(occurrences('\r\nCSeq: '));
-    expect(all('msrp.cnt.flg')).toHaveLength(occurrences('\r\nTo-Path: '));
+    expect(all('sip.CSeq.method')).toHaveLength(counts.sip);
+    expect(all('msrp.cnt.flg')).toHaveLength(counts.msrp);
 
     // Each of these is seen twice: on its way to the server, and from it.
     const texts = having('sip.Method', 'MESSAGE').filter((packet) =>
