@@ -29,10 +29,8 @@ describeInField('a download that is caught between two steps', () => {
     const traffic = new Traffic(field);
     alterStore(bob, failWhenFileIs('waiting'));
     for (const transport of TRANSPORTS) traffic.file(ann, bob, 1000, { transport, optional: true });
-    await Promise.all(TRANSPORTS.map(() => bob.process.next('rejected')));
+    await Promise.all(TRANSPORTS.map(() => bob.process.next('offer')));
     await bob.kill();
-    // Those two `rejected` lines were this test's doing.
-    bob.lives.pop();
     alterStore(bob, 'DROP TRIGGER fault');
     await bob.start().next('ready');
     expect(await traffic.settle()).toEqual([]);
