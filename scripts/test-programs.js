@@ -6,6 +6,7 @@ import { run, say } from './project.js';
 const PACKAGES = [
   'chromium',
   'fonts-noto-core',
+  'iproute2',
   'kamailio',
   'kamailio-tls-modules',
   'kamailio-websocket-modules',
