@@ -57,6 +57,7 @@ export class Storage {
 
   /** Runs a user's command, and words a fault of the store for them. */
   use<Result>(work: (messaging: Messaging) => Result): Result {
+    if (this.#isClosed) throw new UserError('The terminal has closed. Start it again.');
     if (!this.#messaging)
       throw new UserError(this.#replacing ? 'The store is being replaced. Try again.' : DISK_FULL);
     try {

@@ -90,3 +90,36 @@ test("another's alert is shown once, outlives a restart, and stays until acknowl
     'cancelled',
   ]);
 });
+
+test('an alert that was refused only when raised again is still cancelled on the network', async () => {
+  const { far, ann } = await signedIn();
+  ann.raiseAlert({ group: NORTH });
+  await far.take(200);
+  ann.raiseAlert({ group: NORTH });
+  await far.take(403);
+  ann.cancelAlert({ key: (await stateOf(ann, 'refused')).key });
+  expect(ann.status().alerts).toMatchObject([{ state: 'cancelling' }]);
+  expect(alertIn(await far.take(200))).toBe('false');
+});
+
+test('one that the server never took does not become active when its cancellation is refused too', async () => {
+  const { far, ann } = await signedIn();
+  ann.raiseAlert({ group: NORTH });
+  ann.cancelAlert({ key: ann.status().alerts[0].key });
+  await far.take(403);
+  await far.take(403);
+  await ann.until(() => ann.seen.failed.length === 2);
+  expect(ann.status().alerts).toEqual([]);
+});
+
+test("another's new alert sounds although the cancellation of their last one never came", async () => {
+  const clock = new ManualClock();
+  const { far, ann } = await signedIn({}, { clock });
+  await far.deliver(fromBob(true));
+  ann.acknowledgeAlert({ key: ann.status().alerts[0].key });
+  await far.deliver(fromBob(true));
+  expect(ann.status().alerts).toMatchObject([{ acknowledged: true }]);
+  clock.set(clock.now() + 3_600_000);
+  await far.deliver(fromBob(true));
+  expect(ann.status().alerts).toMatchObject([{ acknowledged: false }]);
+});

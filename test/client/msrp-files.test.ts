@@ -12,6 +12,8 @@ import {
   notification,
   PAYLOAD,
   SDP,
+  sds,
+  text,
   SIGNALLING,
   TO_BOB,
   typesOf,
@@ -134,6 +136,23 @@ describe('receiving a mandatory file (10.2.5.2.4)', () => {
     expect(typesOf(await far.take())).toBe(COMPLETED);
   });
 
+  test('one that broke off says what to do if no new offer comes, after a restart too', async () => {
+    const { far, ann } = await signedIn();
+    await begin(far, newIds());
+    const { dialog } = await begin(far, newIds());
+    const [interrupted, broken] = ann.seen.offer.map(({ key }) => key);
+    await dialog.request('BYE', { headers: { Reason: FAILED } });
+    expect((await ann.until(() => ann.item(broken).file.failure)).reason).toMatch(/ask the sender/);
+    expect((await ann.reopen()).item(interrupted).file.failure.reason).toMatch(/ask the sender/);
+  });
+
+  test('under the Message ID of a text it is refused for good, so that no queue waits on it', async () => {
+    const { far } = await signedIn();
+    const ids = newIds();
+    await far.deliverSds(sds(ids), text('Go'));
+    expect((await (await far.offerFile(ids, 'plan.png', PHOTO)).answer()).response.status).toBe(488);
+  });
+
   test('the sender can cancel in mid-transfer', async () => {
     const { far, ann } = await signedIn();
     const { dialog } = await begin(far, newIds());
@@ -224,6 +243,15 @@ describe('receiving an optional file', () => {
     expect((await receive(far, ids, 'plan.png', PHOTO, { elements: '91' })).status).toBe(200);
   });
 
+  test('expired while it rings, it is not downloaded without consent', async () => {
+    const clock = new ManualClock();
+    const { far, ann, ids, call, key } = await ringing({ clock });
+    await far.deliverSignalling(notification('0901', ids));
+    expect(ann.item(key).file.state).toBe('expired');
+    clock.advance(60_000);
+    expect((await call.answer()).response.status).toBe(480);
+  });
+
   test('cancelled by its sender while it rings', async () => {
     const { far, ann, call, key } = await ringing();
     await far.peer.cancel(call.invite);
@@ -308,6 +336,14 @@ describe('sending a file (10.2.5.2.3)', () => {
     await second.msrp.next();
     await second.dialog.request('BYE', { headers: { Reason: CANCELLED } });
     expect((await ann.next('failed')).sending.failure.reason).toMatch(/cancelled the transfer/);
+  });
+
+  test('withdrawn when all of it has gone out unanswered, it says that it may have arrived', async () => {
+    const { far, ann } = await signedIn();
+    const { key } = await send(ann, Buffer.from('Small'));
+    expect((await (await far.accept()).msrp.next()).body.toString()).toBe('Small');
+    ann.cancel({ key });
+    expect(ann.item(key).sending.failure?.reason).toMatch(/may have reached/);
   });
 
   test('declined: a failure with its code, and a receipt', async () => {

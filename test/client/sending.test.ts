@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ManualClock } from '../support/manual-clock.ts';
+import { rawSdp } from '../support/raw-msrp.ts';
 import { openTerminal } from '../support/terminals.ts';
 import {
   BOB,
@@ -97,6 +98,21 @@ describe('the outbox', () => {
     expect((await ann.next('failed')).sending.failure.status).toBe(503);
   });
 
+  test('time out of coverage does not count as time that the server was in trouble', async () => {
+    const clock = new ManualClock();
+    const { far, ann } = await signedIn({ timers: { silentLinkMs: 3_600_000 } }, { clock });
+    const { key } = ann.sendText({ to: TO_NORTH, text: 'Go' });
+    await far.take(503, { 'Retry-After': 900 });
+    await clock.timerOf(900_000);
+    clock.advance(10_000);
+    far.peer.close();
+    await ann.next('ready');
+    clock.advance(890_000);
+    await far.take(500);
+    await ann.until(() => ann.item(key).sending.failure.status === 500);
+    expect(ann.item(key).sending.state).toBe('queued');
+  });
+
   test('warning 141 makes the terminal authorise again and send again', async () => {
     const { far, ann } = await signedIn();
     ann.sendText({ to: TO_BOB, text: 'Go' });
@@ -119,6 +135,23 @@ describe('the outbox', () => {
     expect(textOf(await far.take())).toBe('Last');
     expect(ann.item(flying.key).sending.state).toBe('sent');
     expect(() => ann.cancel({ key: flying.key })).toThrow(/already has it/);
+  });
+
+  test('a message from before a restart may have left, even if the clock was set back since', async () => {
+    const clock = new ManualClock();
+    const { far, ann } = await signedIn({}, { clock });
+    const { key } = ann.sendText({ to: TO_BOB, text: 'Go' });
+    await far.peer.nextRequest('MESSAGE');
+    clock.set(clock.now() - 7_200_000);
+    const again = await ann.reopen({ start: false });
+    again.cancel({ key });
+    expect(again.item(key).sending.failure?.reason).toMatch(/may have reached/);
+  });
+
+  test('a closed terminal says that it is closed', async () => {
+    const { ann } = await signedIn();
+    await ann.close();
+    expect(() => ann.sendText({ to: TO_BOB, text: 'Go' })).toThrow(/has closed/);
   });
 
   test('an entry that cannot be read is shown as failed, not dropped', async () => {
@@ -216,6 +249,30 @@ describe('SDS over the media plane (9.2.3.2.3)', () => {
     });
   });
 
+  test('with a media port that stays shut, it fails visibly and stops holding up the conversation', async () => {
+    const clock = new ManualClock();
+    const account = { maxSignallingPayloadBytes: 5, timers: { silentLinkMs: 3_600_000 } };
+    const { far, ann } = await signedIn(account, { clock });
+    const { key } = ann.sendText({ to: TO_BOB, text: 'Too long' });
+    ann.sendText({ to: TO_BOB, text: 'Short' });
+    const deaf = createServer();
+    await once(deaf.listen(0, '127.0.0.1'), 'listening');
+    const path = `msrp://127.0.0.1:${deaf.address().port}/shut;tcp`;
+    await once(deaf.close(), 'close');
+    async function answerWithShutPort() {
+      const body = rawSdp({ path, setup: 'passive', direction: 'recvonly' });
+      const dialog = far.peer.accept(await far.peer.nextRequest('INVITE'), { type: SDP, body });
+      await far.peer.settle();
+      await dialog.request('BYE');
+    }
+    await answerWithShutPort();
+    await ann.until(() => ann.item(key).sending.failure);
+    clock.advance(900_000);
+    await answerWithShutPort();
+    expect((await ann.next('failed')).sending.failure.reason).toMatch(/administrator/);
+    expect(textOf(await far.take())).toBe('Short');
+  });
+
   test('names chosen members in a list', async () => {
     const { far, ann } = await signedIn({ serverHonoursMemberLists: true });
     ann.sendText({ to: TO_NORTH, members: [BOB, CAT], text: 'You two' });
@@ -277,6 +334,24 @@ describe('receipts (12.2.1.2)', () => {
       failure: undefined,
       tally: { delivered: 1 },
     });
+  });
+
+  test('UNDELIVERED that overtakes the 202 stays a failure', async () => {
+    const { far, ann } = await signedIn();
+    const { key } = ann.sendText({ to: TO_BOB, text: 'Go' });
+    const request = await far.peer.nextRequest('MESSAGE');
+    await far.deliverSignalling(notification('0501', idsOf(request)));
+    far.peer.respond(request, 202);
+    await ann.until(() => ann.status().waiting === 0);
+    expect(ann.item(key).sending.state).toBe('failed');
+  });
+
+  test('one that names no reporter counts for the only recipient, and for nobody in a group', async () => {
+    const direct = await sentTo(TO_BOB);
+    expect(await direct.far.deliverSignalling(notification('0502', direct.ids), { from: null })).toBe(200);
+    const group = await sentTo(TO_NORTH);
+    await group.far.deliverSignalling(notification('0502', group.ids), { from: null, group: NORTH });
+    expect([direct.tally().delivered, group.tally().delivered]).toEqual([1, 0]);
   });
 
   test('one that overtakes the 202 shows the message as sent first', async () => {

@@ -238,8 +238,34 @@ describe('configuration documents', () => {
 });
 
 describeWithReference('documents of other implementations', () => {
+  const sample = (name) => readFileSync(join(referenceDir, 'samples', name), 'utf8');
+
+  /** The account's own XCAP root comes first, so the hosts that a sample names are never contacted. */
+  async function startingFrom(name) {
+    const { played, xcap, options } = await setUp();
+    const bootstrap = await playXcap({ [INITIAL]: sample(name) });
+    const configuration = { initial: bootstrap.root, xcapRoot: xcap.root };
+    return { played, options: { ...options, service: undefined, configuration } };
+  }
+
+  it('give the PSI and where to subscribe to groups', async () => {
+    const { played, options } = await startingFrom('cims-ue-init-config.xml');
+    await signedIn(played.address, options);
+    expect(played.all('PUBLISH poc-settings')[0].uri).toBe('sip:mcdata_psi@ptt.cims.example.kr');
+    expect((await played.nth('SUBSCRIBE xcap-diff', 2)).uri).toBe('sip:gms_psi@ptt.cims.example.kr');
+  });
+
+  it('that name no PSI ask for one in the account, and then serve', async () => {
+    const { played, options } = await startingFrom('mcop-ue-init-config.xml');
+    const network = terminalFor(played.address, options);
+    network.start();
+    await reaches(network, 'refused');
+    expect(network.connection.reason).toMatch(/Add service to the account/);
+    await signedIn(played.address, { ...options, service: PSI });
+    expect((await played.nth('SUBSCRIBE xcap-diff', 1)).uri).toBe(PSI);
+  });
+
   it('give the directory and the rights', async () => {
-    const sample = (name) => readFileSync(join(referenceDir, 'samples', name), 'utf8');
     const { played, options } = await setUp({
       [pathOf('tel:g101')]: sample('cims-group-g101.xml'),
       [PROFILE]: sample('openmcx-mcdata-user-profile.xml'),

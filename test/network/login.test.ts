@@ -12,6 +12,7 @@ import {
   tokenIn,
   warning,
 } from './played-network.ts';
+import { serve } from './web.ts';
 
 const AUTHORISE = 'PUBLISH poc-settings';
 const MINUTE = 60_000;
@@ -155,13 +156,12 @@ describe('a login', () => {
 
   it('is renewed once for all who ask at the same time, and at once after a sleep', async () => {
     const { played, idms, clock, network } = await loggedIn();
+    const { url } = await serve((request, response) => response.end(request.headers.authorization));
     clock.set(clock.now() + 120 * MINUTE);
     network.wake();
-    const tokens = await Promise.all([
-      network.accessToken(),
-      network.accessToken(),
-      played.nth(AUTHORISE, 2).then(tokenIn),
-    ]);
+    const shown = async () =>
+      String(await (await network.httpWithToken({ url })).read(8192)).slice('Bearer '.length);
+    const tokens = await Promise.all([shown(), shown(), played.nth(AUTHORISE, 2).then(tokenIn)]);
     expect(idms.grants).toHaveLength(2);
     expect(new Set(tokens)).toEqual(new Set([idms.grants[1].access_token]));
   });

@@ -14,6 +14,9 @@ import { ALERT_LANE } from '../outbox/outbox.ts';
 import type { StoredAlert } from '../store/alerts.ts';
 import type { Content, StoredItem } from '../store/items.ts';
 
+/** Later than any retry after a lost answer: a repeat this late may be a new emergency. */
+const NEW_EMERGENCY_MS = 60_000;
+
 /** Emergency alerts (16.2), our own and others'. An alert has no Message ID: its sender and group name it. */
 export class Alerts {
   readonly #context: Context;
@@ -46,7 +49,7 @@ export class Alerts {
     if (sender !== network.self.id)
       throw new UserError('Only the person who raised this alert can cancel it.');
     store.db.transaction(() => {
-      if (alert.state === 'refused') {
+      if (alert.state === 'refused' && !this.#serverHasAlertIn(conversation)) {
         store.alerts.remove(key);
         return;
       }
@@ -106,7 +109,11 @@ export class Alerts {
         const failure = { ...refusal, reason: `${refusal.reason} Call by voice now.` };
         markFailed(this.#context, key, failure);
         const alert = current();
-        if (alert) store.alerts.save({ ...alert, state: raise ? 'refused' : 'active', failure });
+        if (!alert) return;
+        if (raise) store.alerts.save({ ...alert, state: 'refused', failure });
+        else if (this.#serverHasAlertIn(conversation))
+          store.alerts.save({ ...alert, state: 'active', failure });
+        else store.alerts.remove(alert.key);
       },
     };
   }
@@ -133,7 +140,7 @@ export class Alerts {
     const { network, store } = this.#context;
     if (sender === network.self.id) return;
     const earlier = this.#inForce(sender, conversation);
-    if (earlier && isDeepStrictEqual(store.items.get(earlier.key).content.position, position)) return;
+    if (earlier && this.#isRepeatOf(earlier, position)) return;
     if (earlier) store.alerts.remove(earlier.key);
     const { key } = this.#addItem('in', sender, conversation, { text: '', alert: 'raised', position });
     store.alerts.save({ key, state: 'active', acknowledged: false });
@@ -152,6 +159,19 @@ export class Alerts {
       'alert',
       this.#addItem('in', sender, conversation, { text: '', alert: 'cancelled' }).key,
     );
+  }
+
+  /** A cancellation can be missed, so an acknowledged alert must not silence its sender for ever. */
+  #isRepeatOf({ key, acknowledged }: StoredAlert, position: Position | undefined): boolean {
+    const { env, store } = this.#context;
+    const { content, storedAt } = store.items.get(key);
+    const isRecent = Math.abs(env.clock.now() - storedAt) < NEW_EMERGENCY_MS;
+    return isDeepStrictEqual(content.position, position) && (isRecent || !acknowledged);
+  }
+
+  /** A refusal changes nothing on the server: what it last accepted from us stands. */
+  #serverHasAlertIn(group: Address): boolean {
+    return this.#context.store.items.lastSentAlert(group)?.content.alert === 'raised';
   }
 
   #inForce(sender: string, conversation: Address): StoredAlert | undefined {

@@ -20,12 +20,14 @@ const STATUSES: Record<Notification['notificationType'], ReceiptStatus[]> = {
   'FILE DOWNLOAD COMPLETED': ['downloaded'],
 };
 
-/** Records a disposition for something we sent (12.2.1.2). False if `from` had no right to send it. */
-export function takeReceipt(context: Context, notification: Notification, from: string): boolean {
+/** Records a disposition for something we sent (12.2.1.2). False if `reporter` had no right to send it. */
+export function takeReceipt(context: Context, notification: Notification, reporter: string): boolean {
   const { store } = context;
   const item = store.items.sent(notification.messageId);
   // Another of the user's terminals may have sent the message.
   if (item?.threadId !== notification.conversationId) return true;
+  // Some servers name nobody. Only the recipient of a one-to-one message knows its IDs.
+  const from = reporter === '' && item.conversation.kind === 'user' ? item.conversation.id : reporter;
   if (!wasRecipient(context, item, from)) return false;
 
   if (notification.notificationType === 'UNDELIVERED') {

@@ -93,6 +93,7 @@ export class Downloads {
         this.files.setState(key, wasWithdrawn && direction === 'in' ? 'cancelled' : 'expired');
         this.overHttp.stop(key);
       });
+      this.overMsrp.stop(key);
       if (direction === 'in') this.files.dropPart(key);
     }
   }

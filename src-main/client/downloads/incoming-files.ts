@@ -3,6 +3,7 @@ import type { Failure } from '../../api/model.ts';
 import { FileSink } from '../../msrp/file-sink.ts';
 import type { FileSelector } from '../../wire/file-selector.ts';
 import type { FdSignalling } from '../../wire/signalling-messages.ts';
+import { WireError } from '../../wire/wire-error.ts';
 import { announce, type Context } from '../context.ts';
 import { reportedOf, type Reports } from '../dispositions/reports.ts';
 import type { Delivery } from '../inbox/delivery.ts';
@@ -36,9 +37,15 @@ export class IncomingFiles {
   earlier(delivery: Delivery, message: FdSignalling): StoredFile | undefined {
     const { env, store } = this.#context;
     const item = store.items.received(message.messageId, delivery.sender(message.sender));
-    const file = item && store.files.find(item.key);
-    if (item && file?.state === 'complete' && env.clock.now() - item.storedAt >= ASKED_AGAIN_MS) {
-      if (file.owesCompleted) store.db.transaction(() => this.report(file.key, 'downloaded'));
+    if (!item) return undefined;
+    const file = store.files.find(item.key);
+    if (!file) throw new WireError('malformed', 'The file has the Message ID of an earlier message.');
+    if (
+      file.state === 'complete' &&
+      file.owesCompleted &&
+      env.clock.now() - item.storedAt >= ASKED_AGAIN_MS
+    ) {
+      store.db.transaction(() => this.report(file.key, 'downloaded'));
     }
     return file;
   }
@@ -131,9 +138,21 @@ export class IncomingFiles {
     rm(this.folder.partOf(key), { force: true }).catch((error: unknown) => this.#context.onFault(error));
   }
 
-  /** Completes the downloads that a kill caught between their last two steps. */
+  /** Only the sender's side can take up a transfer over MSRP again, and not every server does. */
+  noteInterrupted(key: number): void {
+    const { state, transport, failure } = this.#context.store.files.get(key);
+    if (state !== 'waiting' || transport !== 'msrp' || failure) return;
+    const reason =
+      'The download was interrupted. If it does not go on by itself, ask the sender to send it again.';
+    this.setState(key, 'waiting', { reason });
+  }
+
+  /** Looks at the downloads that the last run left unfinished. */
   recover(): void {
-    for (const { key } of this.#context.store.files.incoming('waiting')) this.completeIfPlaced(key);
+    for (const { key } of this.#context.store.files.incoming('waiting')) {
+      this.completeIfPlaced(key);
+      this.noteInterrupted(key);
+    }
   }
 
   /** Call before each attempt. If the last one failed after the file had got its name, another would double it. */

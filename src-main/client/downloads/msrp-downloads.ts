@@ -10,14 +10,13 @@ import type { FdSignalling } from '../../wire/signalling-messages.ts';
 import { warningHeader } from '../../wire/warning.ts';
 import type { Context } from '../context.ts';
 import type { Delivery } from '../inbox/delivery.ts';
+import { DECLINED, DEFERRED } from '../outbox/refusals.ts';
 import { Withdrawn } from '../outbox/setback.ts';
 import type { StoredFile } from '../store/files.ts';
 import { CancelledByPeer, type MediaCalls } from '../transfers/media-calls.ts';
 import { NoRoom } from './download-folder.ts';
 import type { IncomingFiles } from './incoming-files.ts';
 
-const DECLINED = 110;
-const DEFERRED = 231;
 const RETRY_AFTER_S = 10;
 
 /** The INVITE that is ringing or delivering for one file. */
@@ -82,6 +81,11 @@ export class MsrpDownloads {
     const live = this.#live.get(key);
     if (live) live.stop.abort(new Withdrawn());
     else this.#files.dropPart(key);
+  }
+
+  /** Ends an offer or transfer that the server has said is over. */
+  stop(key: number): void {
+    this.#live.get(key)?.stop.abort();
   }
 
   async stopped(): Promise<void> {
@@ -155,9 +159,11 @@ export class MsrpDownloads {
       this.#files.dropPart(key);
     }
     if (!invite.answered) invite.reject(480, { headers: [['Retry-After', String(RETRY_AFTER_S)]] });
-    if (signal.aborted || error instanceof MsrpError) return;
+    if (signal.aborted) return;
 
-    if (error instanceof CancelledByPeer) {
+    if (error instanceof MsrpError) {
+      this.#files.noteInterrupted(key);
+    } else if (error instanceof CancelledByPeer) {
       this.#files.setState(key, 'cancelled');
       this.#files.dropPart(key);
     } else if (error instanceof IntegrityError) {

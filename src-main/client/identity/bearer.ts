@@ -24,13 +24,9 @@ export class Bearer {
     this.#authoriseAgain = authoriseAgain;
   }
 
-  async token(): Promise<string | undefined> {
-    return this.#login ? this.#login.accessToken() : this.issued;
-  }
-
   /** On 401 it renews the token and tries once more. The caller vouches that the URL may have the token. */
   async request(request: HttpRequest): Promise<HttpResponse> {
-    const token = await this.token();
+    const token = await this.#token();
     const response = await this.#send(request, token);
     if (response.status !== 401) return response;
     const renewed = await this.#successorOf(token).catch(() => token);
@@ -39,9 +35,13 @@ export class Bearer {
     return this.#send(request, renewed);
   }
 
+  async #token(): Promise<string | undefined> {
+    return this.#login ? this.#login.accessToken() : this.issued;
+  }
+
   async #successorOf(token: string | undefined): Promise<string | undefined> {
-    if (token === (await this.token())) await this.#renew();
-    return this.token();
+    if (token === (await this.#token())) await this.#renew();
+    return this.#token();
   }
 
   #renew(): Promise<unknown> {

@@ -12,9 +12,8 @@ import { preferredService } from '../../wire/feature-tags.ts';
 import { writeInfo } from '../../wire/mcdata-info.ts';
 import { Bell } from './bell.ts';
 import type { Context } from './context.ts';
-import { codesOf, isPassing, Refusal, warningOf } from './refusal.ts';
+import { codesOf, isPassing, Refusal, USER_UNKNOWN, warningOf } from './refusal.ts';
 
-const USER_UNKNOWN = 141;
 /** After so many failures the terminal becomes ready without its groups, and goes on trying. */
 const TRIES_BEFORE_READY = 3;
 const FIRST_RETRY_MS = 500;

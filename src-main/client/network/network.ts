@@ -227,11 +227,6 @@ export class Network extends EventEmitter<NetworkEvents> {
     return this.#link.invite({ ...invite, ...this.#addressing() });
   }
 
-  /** The identity server's token or, where there is none, the MCData server's own. */
-  accessToken(): Promise<string | undefined> {
-    return this.#context.bearer.token();
-  }
-
   /** A request under the account's trust. */
   http(request: HttpRequest): Promise<HttpResponse> {
     return this.#context.http(request);

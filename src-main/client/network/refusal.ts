@@ -2,6 +2,9 @@ import { UserError } from '../../base/errors.ts';
 import type { SipResponse } from '../../sip/types.ts';
 import { parseWarning } from '../../wire/warning.ts';
 
+/** The warning with which a server says that it has forgotten us. */
+export const USER_UNKNOWN = 141;
+
 const LONGEST_RETRY_AFTER_MS = 3_600_000;
 
 /** The network said no to a step of signing in. */
@@ -17,7 +20,7 @@ export class Refusal extends UserError {
     super(message);
     this.status = response?.status;
     this.warning = response && warningOf(response);
-    this.retryAfterMs = response && retryAfterMsOf(response);
+    this.retryAfterMs = readRetryAfter(response?.headers.get('Retry-After'));
     this.final = final;
   }
 }
@@ -35,8 +38,8 @@ export function warningOf(response: SipResponse): number | undefined {
 }
 
 /** RFC 3261 20.33: seconds, perhaps followed by a comment and parameters. */
-export function retryAfterMsOf(response: SipResponse): number | undefined {
-  const seconds = Number.parseInt(response.headers.get('Retry-After') ?? '', 10);
+export function readRetryAfter(value: string | undefined): number | undefined {
+  const seconds = Number.parseInt(value ?? '', 10);
   return seconds > 0 ? Math.min(seconds * 1000, LONGEST_RETRY_AFTER_MS) : undefined;
 }
 

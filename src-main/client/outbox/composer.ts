@@ -1,5 +1,6 @@
 import type { Address } from '../../api/model.ts';
 import { ConfigError, UserError } from '../../base/errors.ts';
+import { LIMITS } from '../../msrp/limits.ts';
 import { isId, normalizeId } from '../../wire/identity.ts';
 import { announce, type Context } from '../context.ts';
 import type { StoredFile } from '../store/files.ts';
@@ -90,8 +91,8 @@ export class Composer {
       if (item.state === 'sent') throw new UserError('The server already has it. Send a correction instead.');
       return;
     }
-    // A file is announced long before it is whole, and stopping it is certain. A message may be in the air.
-    const doubtful = !store.files.find(item.key) && entries.some((entry) => this.#outbox.mayHaveLeft(entry));
+    const doubtful =
+      entries.some((entry) => this.#outbox.mayHaveLeft(entry)) && !this.#isUnfinishedFile(item);
     const doubt = {
       reason: 'It may have reached the server before you withdrew it. A receipt would show that.',
     };
@@ -118,6 +119,15 @@ export class Composer {
       store.items.setState(item.key, 'sent');
       for (const destination of destinations) this.#enqueue(item, destination);
     });
+  }
+
+  /** Whether it is a file of which some part has certainly not gone out. */
+  #isUnfinishedFile({ key }: StoredItem): boolean {
+    const { activity, store } = this.#context;
+    const file = store.files.find(key);
+    if (file?.transport === 'http') return file.url === undefined;
+    const acknowledged = activity.of(key)?.transferred ?? Infinity;
+    return (file?.size ?? 0) - acknowledged > LIMITS.windowBytes;
   }
 
   #enqueue({ key }: StoredItem, destination: Destination): void {

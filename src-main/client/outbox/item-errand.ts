@@ -32,7 +32,10 @@ export function itemErrand(context: Context, key: number, send: Errand['attempt'
         );
       }
     },
-    done: () => markSent(context, key),
+    done() {
+      // UNDELIVERED can overtake the server's 2xx.
+      if (items.get(key).state !== 'failed') markSent(context, key);
+    },
     delayed: (failure) => items.setState(key, items.get(key).state ?? 'queued', failure),
     failed(failure) {
       // Sending it again to those missing can fail; the others still have it.

@@ -7,6 +7,7 @@ import { MsrpError } from '../../msrp/errors.ts';
 import { SipError } from '../../sip/errors.ts';
 import { WireError } from '../../wire/wire-error.ts';
 import type { Context } from '../context.ts';
+import { USER_UNKNOWN } from '../network/refusal.ts';
 import type { OutboxEntry } from '../store/outbox-entries.ts';
 import type { Attempt, Errand } from './errand.ts';
 import { Setback, Withdrawn } from './setback.ts';
@@ -16,7 +17,6 @@ export const ALERT_LANE = 'alerts';
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 15_000;
-const USER_UNKNOWN = 141;
 const REAUTHORISATIONS = 2;
 
 interface Running {
@@ -33,7 +33,8 @@ export class Outbox {
   readonly #drainingLanes = new Set<string>();
   readonly #running = new Map<number, Running>();
   readonly #delays = new Map<number, Failure>();
-  readonly #startedAt: number;
+  /** Entries up to this key are from before this start. */
+  readonly #lastInherited: number;
   /** Aborts at the next `ready`, which ends every back-off. */
   #nextReady = new AbortController();
   #congestedUntil = 0;
@@ -41,7 +42,7 @@ export class Outbox {
   constructor(context: Context, errandFor: (entry: OutboxEntry) => Errand) {
     this.#context = context;
     this.#errandFor = errandFor;
-    this.#startedAt = context.env.clock.now();
+    this.#lastInherited = context.store.outbox.newestKey();
     context.store.changes.on('lane', (lane) => void this.#drain(lane));
   }
 
@@ -58,8 +59,8 @@ export class Outbox {
   }
 
   /** Whether any of it may have left this machine. Of an entry from before this start, that is unknown. */
-  mayHaveLeft({ key, queuedAt }: OutboxEntry): boolean {
-    return queuedAt < this.#startedAt || this.#running.get(key)?.tried === true;
+  mayHaveLeft({ key }: OutboxEntry): boolean {
+    return key <= this.#lastInherited || this.#running.get(key)?.tried === true;
   }
 
   withdraw({ key }: OutboxEntry): void {
@@ -117,8 +118,11 @@ export class Outbox {
     const { signal } = attempt;
     let troubleSince: number | undefined;
     let reauthorisations = 0;
+    let nextReady = this.#nextReady.signal;
     for (let failures = 1; await this.#untilClearToSend(entry.lane, signal); failures++) {
-      const nextReady = this.#nextReady.signal;
+      // We were away meanwhile, which is not the server's trouble.
+      if (nextReady.aborted) troubleSince = undefined;
+      nextReady = this.#nextReady.signal;
       let setback: Setback;
       try {
         running.tried = true;
@@ -212,6 +216,11 @@ export class Outbox {
     if (error instanceof SipError) {
       if (error.code === 'timeout') this.#context.network.suspect();
       return Setback.passing('The server has not answered. It will be sent again by itself.');
+    }
+    // The server answers in SIP, so the link is not at fault, and waiting may not help.
+    if (error instanceof MsrpError && ['unreachable', 'unacceptable', 'refused'].includes(error.code)) {
+      const reason = `${error.message} If this lasts, tell your administrator.`;
+      return new Setback({ reason }, { retry: 'for-a-while' });
     }
     if (error instanceof MsrpError) {
       return Setback.passing(

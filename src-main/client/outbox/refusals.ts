@@ -1,13 +1,16 @@
 import type { Failure } from '../../api/model.ts';
 import type { SipResponse } from '../../sip/types.ts';
-import { parseWarning } from '../../wire/warning.ts';
+import { readRetryAfter, warningOf } from '../network/refusal.ts';
 import { Setback } from './setback.ts';
 
 /** Takes the name of the user or group that was addressed. */
 type Sentence = (to: string) => string;
 
+/** The warnings with which a user turns a file down. */
+export const DECLINED = 110;
+export const DEFERRED = 231;
+
 const ASK = 'Ask your administrator';
-const LONGEST_RETRY_AFTER_S = 3600;
 
 const noSuchGroup: Sentence = (to) => `The server knows no group ${to}. Check the group's ID`;
 const noSuchUser: Sentence = (to) => `The server could not tell who ${to} is. Check the ID`;
@@ -82,12 +85,13 @@ export function foreseenRefusal(code: keyof typeof BY_WARNING, to: string): Setb
   return Setback.final(`${BY_WARNING[code](to)}.`);
 }
 
-export function refusalOf({ status, headers }: SipResponse, to: string): Setback {
-  const warning = parseWarning(headers.all('Warning'))?.code;
+export function refusalOf(response: SipResponse, to: string): Setback {
+  const { status, headers } = response;
+  const warning = warningOf(response);
   const retryAfterMs = readRetryAfter(headers.get('Retry-After'));
   // RFC 3261 21.4.9, 21.5; 430 is a failed flow (RFC 5626).
   const isServerTrouble = [408, 430, 500, 502, 503, 504].includes(status);
-  const passes = isServerTrouble || (retryAfterMs !== undefined && warning === undefined);
+  const passes = isServerTrouble || (headers.has('Retry-After') && warning === undefined);
   const sentence =
     (BY_WARNING as Record<number, Sentence | undefined>)[warning ?? 0] ??
     BY_STATUS[status] ??
@@ -100,9 +104,4 @@ export function refusalOf({ status, headers }: SipResponse, to: string): Setback
 export function mediaRefusalOf(status: number, to: string): Setback | undefined {
   if (![400, 403, 413, 415].includes(status)) return undefined;
   return new Setback({ reason: `${(BY_STATUS[status] ?? notUnderstood)(to)}.`, status }, { retry: 'never' });
-}
-
-export function readRetryAfter(value: string | undefined): number | undefined {
-  const seconds = parseInt(value ?? '', 10);
-  return seconds >= 0 ? Math.min(seconds, LONGEST_RETRY_AFTER_S) * 1000 : undefined;
 }

@@ -122,6 +122,12 @@ export class Items {
     return this.#select(`${SELECT} WHERE message_id = ? ORDER BY i.key`, messageId);
   }
 
+  /** Our newest alert or cancellation that the server accepted. */
+  lastSentAlert({ kind, id }: Address): StoredItem | undefined {
+    const query = `${IN_CONVERSATION} AND state = 'sent' AND extras ->> 'alert' IS NOT NULL ORDER BY i.key DESC LIMIT 1`;
+    return this.#select(query, kind, id)[0];
+  }
+
   /** The nearest `limit` items with smaller keys, oldest first. */
   before({ kind, id }: Address, key: number, limit: number): StoredItem[] {
     const query = `${IN_CONVERSATION} AND i.key < ? ORDER BY i.key DESC LIMIT ?`;

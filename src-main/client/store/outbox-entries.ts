@@ -103,6 +103,11 @@ export class OutboxEntries {
     return row && fromRow(row);
   }
 
+  /** No entry that is added later has this key or a smaller one. */
+  newestKey(): number {
+    return this.#db.sql<{ key: number | null }>('SELECT max(key) AS key FROM outbox').get()?.key ?? 0;
+  }
+
   inLane(lane: string): OutboxEntry[] {
     return this.#db.sql<Row>('SELECT * FROM outbox WHERE lane = ?').all(lane).map(fromRow);
   }

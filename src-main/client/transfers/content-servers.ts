@@ -3,8 +3,8 @@ import type { McdataInfo } from '../../wire/mcdata-info.ts';
 import { Turnstile } from '../../base/turnstile.ts';
 import type { Context } from '../context.ts';
 import { HttpError, type HttpRequest, type HttpResponse } from '../network/http.ts';
+import { readRetryAfter } from '../network/refusal.ts';
 import type { Messenger } from '../outbox/messenger.ts';
-import { readRetryAfter } from '../outbox/refusals.ts';
 import { Setback } from '../outbox/setback.ts';
 
 const DISCOVERY_WAIT_MS = 10_000;

@@ -12,6 +12,7 @@ import { recordReceipt } from '../dispositions/receipt-taker.ts';
 import { addressing, checkAllowed, checkUnprotected } from '../outbox/addressing.ts';
 import type { Attempt } from '../outbox/errand.ts';
 import type { Messenger } from '../outbox/messenger.ts';
+import { DECLINED, DEFERRED } from '../outbox/refusals.ts';
 import { Setback } from '../outbox/setback.ts';
 import type { StoredItem } from '../store/items.ts';
 import type { Destination } from '../store/outbox-entries.ts';
@@ -23,8 +24,6 @@ import { upload } from './upload.ts';
 const FILES_AT_ONCE = 16;
 const SAVE_PROGRESS_MS = 500;
 const MSRP_WRONG_HASH = 400;
-const DECLINED = 110;
-const DEFERRED = 231;
 
 /** File distribution, over MSRP (10.2.5.2.3) or HTTP (10.2.4.2.1). */
 export class FileSender {
@@ -135,12 +134,6 @@ export class FileSender {
     const { network, store } = this.#context;
     if (error instanceof CancelledByPeer) {
       return Setback.final(`${network.nameOf(to.id)} cancelled the transfer. Ask before you send it again.`);
-    }
-    if (error instanceof MsrpError && (error.code === 'unacceptable' || error.code === 'refused')) {
-      return new Setback(
-        { reason: `${error.message} If this lasts, tell your administrator.` },
-        { retry: 'for-a-while' },
-      );
     }
     const warning = error instanceof Setback ? error.failure.warning : undefined;
     if (to.kind === 'user' && (warning === DECLINED || warning === DEFERRED)) {
