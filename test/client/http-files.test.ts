@@ -174,6 +174,19 @@ describe('receiving over HTTP (10.2.1.2, 10.2.3)', () => {
     expect(await far.messages()).toHaveLength(3);
   });
 
+  test('offered again after a new upload, it is fetched from the new URL', async () => {
+    const content = await contentServer((response, { url }) =>
+      url === '/files/new' ? response.end(PHOTO) : response.writeHead(404).end(),
+    );
+    const { far, ann } = await signedIn({ files: { contentServer: content.url } });
+    const ids = newIds();
+    for (const place of ['old', 'new']) await offer(far, ids, `${content.url}/${place}`, '');
+    const { key } = await ann.next('offer');
+    ann.answerOffer({ key, answer: 'accept' });
+    await ann.until(() => ['complete', 'expired'].includes(ann.item(key).file.state));
+    expect(ann.item(key).file.state).toBe('complete');
+  });
+
   test('FD NETWORK NOTIFICATION, or a 404, shows the file as expired', async () => {
     const content = await contentServer((response) => response.writeHead(404).end());
     const { far, ann } = await signedIn({ files: { contentServer: content.url } });

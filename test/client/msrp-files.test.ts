@@ -346,6 +346,16 @@ describe('sending a file (10.2.5.2.3)', () => {
     expect(ann.item(key).sending.failure?.reason).toMatch(/may have reached/);
   });
 
+  test('ended early by the server, it is not promised to go on by itself', async () => {
+    const { far, ann } = await signedIn();
+    const { key } = await send(ann, LARGE);
+    const { msrp, dialog } = await far.accept();
+    await msrp.next();
+    await dialog.request('BYE', { headers: { Reason: 'SIP;cause=200;text="data volume limit"' } });
+    msrp.close();
+    expect((await ann.until(() => ann.item(key).sending.failure)).reason).toMatch(/ended.*administrator/);
+  });
+
   test('declined: a failure with its code, and a receipt', async () => {
     const { far, ann } = await signedIn();
     await send(ann, PHOTO, false);

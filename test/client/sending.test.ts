@@ -148,6 +148,16 @@ describe('the outbox', () => {
     expect(again.item(key).sending.failure?.reason).toMatch(/may have reached/);
   });
 
+  test('withdrawn in the air, queued again and withdrawn again, it may still have left', async () => {
+    const { far, ann } = await signedIn();
+    const { key } = ann.sendText({ to: TO_BOB, text: 'Go' });
+    await far.peer.nextRequest('MESSAGE');
+    ann.cancel({ key });
+    ann.retry({ key });
+    ann.cancel({ key });
+    expect(ann.item(key).sending.failure?.reason).toMatch(/may have reached/);
+  });
+
   test('a closed terminal says that it is closed', async () => {
     const { ann } = await signedIn();
     await ann.close();

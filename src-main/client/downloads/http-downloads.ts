@@ -51,6 +51,8 @@ export class HttpDownloads {
           failure: undefined,
         });
       } else {
+        // The sender may have uploaded it anew.
+        store.files.update(file.key, { url });
         return;
       }
       if (store.files.get(file.key).state !== 'waiting') return;

@@ -5,7 +5,7 @@ import { isId, normalizeId } from '../../wire/identity.ts';
 import { announce, type Context } from '../context.ts';
 import type { StoredFile } from '../store/files.ts';
 import type { Content, NewItem, StoredItem } from '../store/items.ts';
-import type { Destination } from '../store/outbox-entries.ts';
+import type { Destination, OutboxEntry } from '../store/outbox-entries.ts';
 import type { Outbox } from './outbox.ts';
 
 export interface Envelope {
@@ -79,7 +79,7 @@ export class Composer {
     const members = item.chosen ? store.receipts.audience(item.audience) : undefined;
     store.db.transaction(() => {
       store.items.setState(item.key, 'queued');
-      this.#enqueue(item, { to: item.conversation, members });
+      this.#enqueue(item, { to: item.conversation, members }, item.failure !== undefined);
       announce(this.#context, 'queued', item.key);
     });
   }
@@ -91,8 +91,7 @@ export class Composer {
       if (item.state === 'sent') throw new UserError('The server already has it. Send a correction instead.');
       return;
     }
-    const doubtful =
-      entries.some((entry) => this.#outbox.mayHaveLeft(entry)) && !this.#isUnfinishedFile(item);
+    const doubtful = entries.some((entry) => this.#mayHaveArrived(item, entry));
     const doubt = {
       reason: 'It may have reached the server before you withdrew it. A receipt would show that.',
     };
@@ -121,16 +120,19 @@ export class Composer {
     });
   }
 
-  /** Whether it is a file of which some part has certainly not gone out. */
-  #isUnfinishedFile({ key }: StoredItem): boolean {
+  #mayHaveArrived({ key }: StoredItem, entry: OutboxEntry): boolean {
     const { activity, store } = this.#context;
+    if (entry.job && 'triedBefore' in entry.job && entry.job.triedBefore) return true;
+    if (!this.#outbox.mayHaveLeft(entry)) return false;
     const file = store.files.find(key);
-    if (file?.transport === 'http') return file.url === undefined;
-    const acknowledged = activity.of(key)?.transferred ?? Infinity;
-    return (file?.size ?? 0) - acknowledged > LIMITS.windowBytes;
+    if (!file) return true;
+    // Over HTTP the offer follows the upload. Over MSRP at most a window is on its way unacknowledged.
+    if (file.transport === 'http') return file.url !== undefined;
+    const moving = activity.of(key);
+    return !moving || (file.size ?? 0) - moving.transferred <= LIMITS.windowBytes;
   }
 
-  #enqueue({ key }: StoredItem, destination: Destination): void {
+  #enqueue({ key }: StoredItem, destination: Destination, triedBefore?: boolean): void {
     const { env, store } = this.#context;
     const file = store.files.find(key);
     if (file && !file.path)
@@ -139,7 +141,7 @@ export class Composer {
     store.outbox.add({
       lane: `to ${destination.to.id}`,
       item: key,
-      job: { type: file ? 'file' : 'message', ...destination },
+      job: { type: file ? 'file' : 'message', ...destination, triedBefore },
       queuedAt: env.clock.now(),
     });
   }

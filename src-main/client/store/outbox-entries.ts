@@ -7,6 +7,9 @@ const destination = {
   members: z.array(z.string()).optional(),
 };
 
+/** `triedBefore`: an earlier entry for the item may have reached the server. */
+const sending = { ...destination, triedBefore: z.boolean().optional() };
+
 /** The message that a disposition is about, and where the disposition must go (12.2.1.1). */
 const reported = z.object({
   messageId: z.string(),
@@ -30,8 +33,8 @@ const disposition = z.enum([
 ]);
 
 const job = z.discriminatedUnion('type', [
-  z.object({ type: z.literal('message'), ...destination }),
-  z.object({ type: z.literal('file'), ...destination }),
+  z.object({ type: z.literal('message'), ...sending }),
+  z.object({ type: z.literal('file'), ...sending }),
   z.object({ type: z.literal('alert'), raise: z.boolean() }),
   z.object({ type: z.literal('download'), item: z.number() }),
   z.object({ type: z.literal('report'), on: reported, disposition }),

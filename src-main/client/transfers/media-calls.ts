@@ -182,7 +182,12 @@ export class MediaCalls {
     } catch (error) {
       if (error instanceof MsrpError) await pause(clock, WAIT_FOR_BYE_MS, dialogEnded.signal);
       void session.bye(reasonValue(REASON.failed));
-      throw peerCause === REASON.cancelled.cause ? new CancelledByPeer() : error;
+      if (peerCause === REASON.cancelled.cause) throw new CancelledByPeer();
+      // A release by policy, such as a limit on volume (13.2), would meet every new offer too.
+      if (peerCause === REASON.succeeded.cause && error instanceof MsrpError && error.code === 'closed') {
+        throw new MsrpError('refused', 'The server ended the transfer before it was whole.');
+      }
+      throw error;
     } finally {
       signal.removeEventListener('abort', stop);
     }
