@@ -61,7 +61,10 @@ export class Cluster {
       sipPort: sipPorts[index],
       siteFile: join(this.dir, `process-${index}.json`),
     }));
-    await Promise.all([...this.processes.map((each) => this.serve(each)), this.#startKamailio()]);
+    const starts = [...this.processes.map((each) => this.serve(each)), this.#startKamailio()];
+    // If one fails, the others must have started before they can be stopped.
+    await Promise.allSettled(starts);
+    await Promise.all(starts);
   }
 
   async stop() {

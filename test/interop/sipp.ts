@@ -31,6 +31,8 @@ export async function startSipp(scenario, { calls = 1, remote, incoming, keys = 
     ...['-sf', prepare(scenario), ...(incoming ? ['-oocsf', prepare(incoming)] : [])],
     ...['-t', 't1', '-p', port, '-m', calls, '-auth_uri', 'example.org'],
     ...['-i', '127.0.0.1', '-ci', '127.0.0.1', '-mi', '127.0.0.1', '-bind_local', '-nostdin'],
+    // Its watchdog would count a busy machine as a fault.
+    ...['-watchdog_interval', 0],
     ...['-trace_logs', '-log_file', 'steps', '-trace_err', '-error_file', 'faults'],
     ...Object.entries(keys).flatMap((pair) => ['-key', ...pair]),
   ];
