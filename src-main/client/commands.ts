@@ -7,7 +7,7 @@ import type { Network } from './network/network.ts';
 import { checkedAddress, type Envelope } from './outbox/composer.ts';
 import { parsePosition, withGridReference } from './position/coordinates.ts';
 import type { PositionReceiver } from './position/receiver.ts';
-import type { Storage } from './storage.ts';
+import type { StoreKeeper } from './store-keeper.ts';
 import type { Content } from './store/items.ts';
 
 const SEARCH_RESULTS = 50;
@@ -18,37 +18,37 @@ const FRESH_FIX_MS = 2 * 60_000;
 export interface Parts {
   clock: Clock;
   network: Network;
-  storage: Storage;
+  keeper: StoreKeeper;
   receiver: PositionReceiver;
   status(): TerminalStatus;
 }
 
 /** Leads each command of api/ to the part that carries it out. */
 export function commandsOf(parts: Parts): TerminalHandlers {
-  const { clock, network, storage, receiver } = parts;
+  const { clock, network, keeper, receiver } = parts;
   const send = (envelope: Envelope, content: Content): Item =>
-    storage.use(({ composer, context }) => context.views.item(composer.queue(envelope, content)));
+    keeper.use(({ composer, context }) => context.views.item(composer.queue(envelope, content)));
 
   return {
     status: () => parts.status(),
     directory: () => network.directory(),
-    conversations: () => storage.use(listConversations),
+    conversations: () => keeper.use(listConversations),
     startConversation: ({ to }) =>
-      storage.use(({ context: { store } }) => {
+      keeper.use(({ context: { store } }) => {
         const address = checkedAddress(to);
         store.db.transaction(() => store.conversations.ensure(address));
         return address;
       }),
-    page: (query) => storage.use(({ context }) => context.views.page(query)),
+    page: (query) => keeper.use(({ context }) => context.views.page(query)),
     search: ({ query }) =>
-      storage.use(({ context: { store, views } }) =>
+      keeper.use(({ context: { store, views } }) =>
         store.items.search(query, SEARCH_RESULTS).map((item) => views.item(item)),
       ),
     transfers: () =>
-      storage.use(({ context: { store, views } }) =>
+      keeper.use(({ context: { store, views } }) =>
         store.files.newest(LISTED_TRANSFERS).map(({ key }) => views.item(store.items.get(key))),
       ),
-    roll: ({ key }) => storage.use(({ context: { store, views } }) => views.roll(store.items.get(key))),
+    roll: ({ key }) => keeper.use(({ context: { store, views } }) => views.roll(store.items.get(key))),
 
     sendText({ text, ...envelope }) {
       if (text.trim() === '') throw new ConfigError('The message is empty. Write something to send.');
@@ -65,34 +65,34 @@ export function commandsOf(parts: Parts): TerminalHandlers {
       return send({ to }, { text: '', status });
     },
     saveDraft: ({ conversation, text }) =>
-      storage.use(({ context }) => context.store.conversations.saveDraft(checkedAddress(conversation), text)),
-    markRead: ({ keys }) => storage.use(({ reports }) => reports.markRead(keys)),
+      keeper.use(({ context }) => context.store.conversations.saveDraft(checkedAddress(conversation), text)),
+    markRead: ({ keys }) => keeper.use(({ reports }) => reports.markRead(keys)),
     retry: ({ key }) =>
-      storage.use(({ alerts, composer, context, downloads }) => {
+      keeper.use(({ alerts, composer, context, downloads }) => {
         const item = context.store.items.get(key);
         if (item.direction === 'in') downloads.retry(key);
         else if (item.content.alert) alerts.retry(item);
         else composer.retry(item);
       }),
     cancel: ({ key }) =>
-      storage.use(({ alerts, composer, context, downloads }) => {
+      keeper.use(({ alerts, composer, context, downloads }) => {
         const item = context.store.items.get(key);
         if (item.direction === 'in') downloads.cancel(key);
         else if (item.content.alert) alerts.cancel(key);
         else composer.withdraw(item);
       }),
     sendToMissing: ({ key }) =>
-      storage.use(({ composer, context }) => composer.sendToMissing(context.store.items.get(key))),
-    answerOffer: ({ key, answer }) => storage.use(({ downloads }) => downloads.answer(key, answer)),
+      keeper.use(({ composer, context }) => composer.sendToMissing(context.store.items.get(key))),
+    answerOffer: ({ key, answer }) => keeper.use(({ downloads }) => downloads.answer(key, answer)),
 
     raiseAlert({ group, position }) {
       const { fix } = receiver;
       const fresh = fix && clock.now() - (fix.takenAt ?? 0) <= FRESH_FIX_MS ? fix : undefined;
-      storage.use(({ alerts }) => alerts.raise(group, position ?? fresh));
+      keeper.use(({ alerts }) => alerts.raise(group, position ?? fresh));
       if (network.connection.state !== 'ready') network.wake();
     },
-    cancelAlert: ({ key }) => storage.use(({ alerts }) => alerts.cancel(key)),
-    acknowledgeAlert: ({ key }) => storage.use(({ alerts }) => alerts.acknowledge(key)),
+    cancelAlert: ({ key }) => keeper.use(({ alerts }) => alerts.cancel(key)),
+    acknowledgeAlert: ({ key }) => keeper.use(({ alerts }) => alerts.acknowledge(key)),
 
     currentPosition: () => (receiver.fix ? withGridReference(receiver.fix) : null),
     parsePosition: ({ text }) => withGridReference(parsePosition(text)),
@@ -102,7 +102,7 @@ export function commandsOf(parts: Parts): TerminalHandlers {
     reconnect: () => network.wake(),
     logIn: () => network.logIn(),
     diagnose: () => network.diagnose(),
-    dismissNotice: ({ kind }) => storage.dismiss(kind),
+    dismissNotice: ({ kind }) => keeper.dismiss(kind),
   };
 }
 

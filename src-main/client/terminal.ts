@@ -15,7 +15,7 @@ import type { Envelope } from './outbox/composer.ts';
 import { Messenger } from './outbox/messenger.ts';
 import { PositionReceiver } from './position/receiver.ts';
 import { exportConversation, type ExportFormat } from './records/export.ts';
-import { Storage } from './storage.ts';
+import { StoreKeeper } from './store-keeper.ts';
 
 export type TerminalOptions = NetworkOptions;
 
@@ -37,7 +37,7 @@ export class Terminal {
   readonly #network: Network;
   readonly #messenger: Messenger;
   readonly #receiver: PositionReceiver;
-  readonly #storage: Storage;
+  readonly #keeper: StoreKeeper;
   readonly #closing = new AbortController();
   #closed: Promise<void> | undefined;
 
@@ -49,8 +49,8 @@ export class Terminal {
     this.#messenger = new Messenger(network);
     this.#receiver = new PositionReceiver(env);
     const status = (): TerminalStatus => this.#status();
-    const onFault = (error: unknown): void => this.#storage.onFault(error);
-    this.#storage = new Storage({
+    const onFault = (error: unknown): void => this.#keeper.onFault(error);
+    this.#keeper = new StoreKeeper({
       dataDir,
       env,
       build: (store) =>
@@ -68,7 +68,7 @@ export class Terminal {
     this.commands = commandsOf({
       clock: env.clock,
       network,
-      storage: this.#storage,
+      keeper: this.#keeper,
       receiver: this.#receiver,
       status,
     });
@@ -80,7 +80,7 @@ export class Terminal {
     const lock = lockFolder(dataDir);
     try {
       const terminal = new Terminal({ ...options, dataDir }, lock);
-      terminal.#storage.open();
+      terminal.#keeper.open();
       terminal.#inBackground((messaging) => messaging.learnNames());
       return terminal;
     } catch (error) {
@@ -107,7 +107,7 @@ export class Terminal {
     });
     const { positionReceiver } = this.#options.account;
     if (positionReceiver) this.#receiver.use(positionReceiver);
-    for (const notice of this.#storage.notices) this.events.emit('notice', notice);
+    for (const notice of this.#keeper.notices) this.events.emit('notice', notice);
     this.#startMessaging();
     network.start();
   }
@@ -137,20 +137,20 @@ export class Terminal {
       transferred: 0,
       owesCompleted: false,
     } as const;
-    const copies = this.#storage.use(({ composer, copies }) => {
+    const copies = this.#keeper.use(({ composer, copies }) => {
       // A wrong address is refused before a large file is copied.
       composer.heading(envelope);
       return copies;
     });
     return copies.take(path, name, (copy) =>
-      this.#storage.use(({ composer, context }) =>
+      this.#keeper.use(({ composer, context }) =>
         context.views.item(composer.queue(envelope, { text: '' }, { ...copy, ...settings })),
       ),
     );
   }
 
   item(key: number): Item {
-    return this.#storage.use(({ context: { store, views } }) => views.item(store.items.get(key)));
+    return this.#keeper.use(({ context: { store, views } }) => views.item(store.items.get(key)));
   }
 
   /** A verified download, or our copy of a sent file. */
@@ -159,14 +159,14 @@ export class Terminal {
     const path =
       direction === 'in'
         ? info?.path
-        : this.#storage.use(({ context }) => context.store.files.find(key)?.path);
+        : this.#keeper.use(({ context }) => context.store.files.find(key)?.path);
     if (!info || !path)
       throw new UserError('The file is not on this terminal. Wait until it shows as downloaded.');
     return { path, info };
   }
 
   exportConversation(address: Address, format: ExportFormat): Iterable<string> {
-    return this.#storage.use(({ context: { store, views } }) =>
+    return this.#keeper.use(({ context: { store, views } }) =>
       exportConversation(store, views, address, format),
     );
   }
@@ -183,7 +183,7 @@ export class Terminal {
   async #shutDown(): Promise<void> {
     this.#closing.abort();
     this.#receiver.close();
-    await this.#storage.close(() => this.#network.stop());
+    await this.#keeper.close(() => this.#network.stop());
     this.#lock.release();
   }
 
@@ -205,18 +205,18 @@ export class Terminal {
   }
 
   async #onInvite(invite: IncomingInvite): Promise<void> {
-    await this.#storage.messaging?.inbox
+    await this.#keeper.messaging?.inbox
       .takeInvite(invite)
-      .catch((error: unknown) => this.#storage.onFault(error));
+      .catch((error: unknown) => this.#keeper.onFault(error));
     if (!invite.answered) invite.reject(480);
   }
 
   /** Work that no user waits on: a fault is handled, not thrown. */
   #inBackground<Result>(work: (messaging: Messaging) => Result): Result | undefined {
     try {
-      return this.#storage.messaging && work(this.#storage.messaging);
+      return this.#keeper.messaging && work(this.#keeper.messaging);
     } catch (error) {
-      this.#storage.onFault(error);
+      this.#keeper.onFault(error);
       return undefined;
     }
   }
@@ -236,7 +236,7 @@ export class Terminal {
     return {
       self: this.#network.self,
       connection: this.#network.connection,
-      notices: this.#storage.notices,
+      notices: this.#keeper.notices,
       canChooseMembers: this.#options.account.serverHonoursMemberLists,
       ...(stored ?? { waiting: 0, unread: 0, alerts: [] }),
     };

@@ -86,7 +86,7 @@ export class Alerts {
     };
     return {
       attempt: () => {
-        checkUnprotected(network, { to: conversation });
+        checkUnprotected(network, conversation);
         const info = { requestUri: conversation.id, alert: raise, clientId: network.clientId };
         const location = content.position && writeLocationReport(content.position);
         return this.#messenger.sendAtOnce({

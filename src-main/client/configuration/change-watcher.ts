@@ -5,7 +5,7 @@ import { MEDIA_TYPE, type Body } from '../../wire/body.ts';
 import { preferredService } from '../../wire/feature-tags.ts';
 import { readXcapDiff, writeXcapSubscription } from '../../wire/xcap-diff.ts';
 import { Bell } from '../network/bell.ts';
-import type { Context } from '../network/context.ts';
+import type { NetworkContext } from '../network/context.ts';
 
 const SUBSCRIPTION_SECONDS = 3600;
 const RETRY_MS = 15_000;
@@ -20,7 +20,7 @@ interface Watch {
 
 /** Keeps the documents fresh while a link lasts: by xcap-diff (RFC 5875) or, failing that, by polling. */
 export class ChangeWatcher {
-  readonly #context: Context;
+  readonly #context: NetworkContext;
   readonly #link: SipConnection;
   readonly #signal: AbortSignal;
   /** By PSI. */
@@ -28,7 +28,7 @@ export class ChangeWatcher {
   readonly #bell: Bell;
   #started = false;
 
-  constructor(context: Context, link: SipConnection, signal: AbortSignal) {
+  constructor(context: NetworkContext, link: SipConnection, signal: AbortSignal) {
     this.#context = context;
     this.#link = link;
     this.#signal = signal;

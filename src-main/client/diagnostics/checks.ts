@@ -13,11 +13,11 @@ import { explainConnectError } from '../../base/tls.ts';
 import type { SipConnection } from '../../sip/connection.ts';
 import { isExposed, serversOf } from '../account/account.ts';
 import { atMost } from '../network/bell.ts';
-import type { Context } from '../network/context.ts';
+import type { NetworkContext } from '../network/context.ts';
 import type { Session } from '../network/session.ts';
 
 /** What the checks look at. They open connections of their own, and only read the live session. */
-export interface Subject extends Context {
+export interface Subject extends NetworkContext {
   connection: () => Connection;
   /** The live session or, between links, the last one. */
   session: () => Session | undefined;

@@ -1,9 +1,13 @@
 import { arch, platform, release } from 'node:os';
 import type { Connection, DiagnosticStep } from '../../api/model.ts';
-import type { Context } from '../network/context.ts';
+import type { NetworkContext } from '../network/context.ts';
 
 /** A page of text for whoever helps. It names each setting that it shows, so a new secret stays out. */
-export function writeReport(context: Context, connection: Connection, steps: DiagnosticStep[]): string {
+export function writeReport(
+  context: NetworkContext,
+  connection: Connection,
+  steps: DiagnosticStep[],
+): string {
   const { account, env, state, configuration } = context;
   const facts = {
     Time: new Date(env.clock.now()).toISOString(),

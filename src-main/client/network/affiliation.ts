@@ -11,7 +11,7 @@ import { MEDIA_TYPE, type Body } from '../../wire/body.ts';
 import { preferredService } from '../../wire/feature-tags.ts';
 import { writeInfo } from '../../wire/mcdata-info.ts';
 import { Bell } from './bell.ts';
-import type { Context } from './context.ts';
+import type { NetworkContext } from './context.ts';
 import { codesOf, isPassing, Refusal, USER_UNKNOWN, warningOf } from './refusal.ts';
 
 /** After so many failures the terminal becomes ready without its groups, and goes on trying. */
@@ -31,7 +31,7 @@ export interface AffiliationOptions {
 
 /** Asks for the user's groups and follows what the server grants, on one link (TS 24.282 8.2). */
 export class Affiliation {
-  readonly #context: Context;
+  readonly #context: NetworkContext;
   readonly #options: AffiliationOptions;
   readonly #publication: Publication;
   readonly #bell: Bell;
@@ -45,7 +45,7 @@ export class Affiliation {
   #failures = 0;
   #publishing = false;
 
-  constructor(context: Context, options: AffiliationOptions) {
+  constructor(context: NetworkContext, options: AffiliationOptions) {
     const { account, env, state, configuration } = context;
     this.#context = context;
     this.#options = options;

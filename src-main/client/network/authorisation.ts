@@ -5,7 +5,7 @@ import type { SipResponse } from '../../sip/types.ts';
 import { readBodies, writeBodies } from '../../wire/bodies.ts';
 import { preferredService } from '../../wire/feature-tags.ts';
 import { writeSettings } from '../../wire/poc-settings.ts';
-import type { Context } from './context.ts';
+import type { NetworkContext } from './context.ts';
 import { codesOf, isPassing, Refusal, warningOf } from './refusal.ts';
 
 const TOKEN_REFUSED = 101;
@@ -20,10 +20,10 @@ export class Authorisation {
   /** How long the last answer took, by which waits are stretched on a slow link. */
   roundTripMs = 0;
 
-  readonly #context: Context;
+  readonly #context: NetworkContext;
   readonly #publication: Publication;
 
-  constructor(context: Context, link: SipConnection, onLost: () => void) {
+  constructor(context: NetworkContext, link: SipConnection, onLost: () => void) {
     const { account, env, state, configuration } = context;
     this.#context = context;
     this.#publication = new Publication(link, env, {

@@ -18,7 +18,7 @@ export interface NetworkOptions {
 }
 
 /** What outlives a connection, and each step of signing in draws on. */
-export interface Context {
+export interface NetworkContext {
   account: Account;
   env: Environment;
   secrets: SecretStore;
@@ -36,7 +36,10 @@ interface Hooks {
   authoriseAgain: () => Promise<void>;
 }
 
-export function openContext(options: NetworkOptions, { onDirectoryChange, authoriseAgain }: Hooks): Context {
+export function openNetworkContext(
+  options: NetworkOptions,
+  { onDirectoryChange, authoriseAgain }: Hooks,
+): NetworkContext {
   const {
     account,
     dataDir,

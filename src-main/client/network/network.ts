@@ -23,7 +23,7 @@ import { limitsFor, type Limits } from '../configuration/limits.ts';
 import { diagnose } from '../diagnostics/checks.ts';
 import { writeReport } from '../diagnostics/report.ts';
 import { atMost } from './bell.ts';
-import { openContext, type Context, type NetworkOptions } from './context.ts';
+import { openNetworkContext, type NetworkContext, type NetworkOptions } from './context.ts';
 import { Dialer } from './dialer.ts';
 import type { HttpRequest, HttpResponse } from './http.ts';
 import { Supervisor } from './supervisor.ts';
@@ -42,7 +42,7 @@ const SIGN_OUT_WAIT_MS = 5000;
 
 /** The terminal's place on an MCX network: signed in, kept so, and told who and what is there. */
 export class Network extends EventEmitter<NetworkEvents> {
-  readonly #context: Context;
+  readonly #context: NetworkContext;
   readonly #endpoint: SipEndpoint;
   readonly #stopped = new AbortController();
   #supervisor: Supervisor | undefined;
@@ -53,7 +53,7 @@ export class Network extends EventEmitter<NetworkEvents> {
   constructor(options: NetworkOptions) {
     super();
     this.#connection = { state: 'connecting', unencrypted: serversOf(options.account).some(isExposed) };
-    this.#context = openContext(options, {
+    this.#context = openNetworkContext(options, {
       onDirectoryChange: () => this.#updateDirectory(),
       authoriseAgain: async () => this.#supervisor?.session?.authoriseAgain(),
     });

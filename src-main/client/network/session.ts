@@ -9,7 +9,7 @@ import { LoginNeeded } from '../identity/login.ts';
 import { Affiliation } from './affiliation.ts';
 import { Authorisation } from './authorisation.ts';
 import { atMost, Bell } from './bell.ts';
-import type { Context } from './context.ts';
+import type { NetworkContext } from './context.ts';
 import { isPassing, Refusal } from './refusal.ts';
 
 /** After so many failures to authorise, the next server in the list gets its turn. */
@@ -32,7 +32,7 @@ export class Session {
   /** Whether it was the MCData service, not the registrar, that turned us away. */
   refusedService = false;
 
-  readonly #context: Context;
+  readonly #context: NetworkContext;
   readonly #listener: SessionListener;
   readonly #over = new AbortController();
   readonly #bell: Bell;
@@ -44,7 +44,7 @@ export class Session {
   /** Whether the server may have lost our authorisation or affiliations. */
   #doubted = false;
 
-  constructor(context: Context, link: SipConnection, listener: SessionListener) {
+  constructor(context: NetworkContext, link: SipConnection, listener: SessionListener) {
     this.link = link;
     this.#context = context;
     this.#listener = listener;

@@ -7,7 +7,7 @@ import type { SipConnection } from '../../sip/connection.ts';
 import { isExposed, serversOf } from '../account/account.ts';
 import { LoginNeeded } from '../identity/login.ts';
 import { Bell } from './bell.ts';
-import type { Context } from './context.ts';
+import type { NetworkContext } from './context.ts';
 import { CERTIFICATE_RETRY_MS, type Dialer } from './dialer.ts';
 import { Refusal } from './refusal.ts';
 import { Session } from './session.ts';
@@ -24,7 +24,7 @@ export class Supervisor {
   /** The live session or, between links, the last one. */
   lastSession: Session | undefined;
 
-  readonly #context: Context;
+  readonly #context: NetworkContext;
   readonly #dialer: Dialer;
   readonly #report: (connection: Connection) => void;
   readonly #stopped = new AbortController();
@@ -37,7 +37,7 @@ export class Supervisor {
   /** Set while we wait after a final refusal, which a change of network does not mend. */
   #refused = false;
 
-  constructor(context: Context, dialer: Dialer, report: (connection: Connection) => void) {
+  constructor(context: NetworkContext, dialer: Dialer, report: (connection: Connection) => void) {
     this.#context = context;
     this.#dialer = dialer;
     this.#report = report;

@@ -1,3 +1,4 @@
+import type { Address } from '../../api/model.ts';
 import type { McdataBodies } from '../../wire/bodies.ts';
 import type { Service } from '../../wire/feature-tags.ts';
 import type { Network } from '../network/network.ts';
@@ -23,7 +24,7 @@ export function checkAllowed(network: Network, service: Service, { to }: Destina
   const limits = network.limitsFor(to);
   const name = network.nameOf(to.id);
   const isGroup = to.kind === 'group';
-  checkUnprotected(network, { to });
+  checkUnprotected(network, to);
   if (network.awaitsDocumentOf(to)) {
     const reason = `The settings of ${name} could not be fetched, so it may demand protection. If this lasts, run the diagnostics.`;
     throw new Setback({ reason }, { retry: 'for-a-while' });
@@ -38,7 +39,7 @@ export function checkAllowed(network: Network, service: Service, { to }: Destina
   }
 }
 
-export function checkUnprotected(network: Network, { to }: Destination): void {
+export function checkUnprotected(network: Network, to: Address): void {
   if (network.limitsFor(to).barred !== 'protected') return;
   throw Setback.final(
     `${network.nameOf(to.id)} demands end-to-end protection, which this terminal lacks, so nothing was sent. ` +

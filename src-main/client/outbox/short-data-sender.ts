@@ -36,7 +36,7 @@ export class ShortDataSender {
     const { signallingBytes = DEFAULT_SIGNALLING_BYTES, charset } = network.limitsFor(destination.to);
     const payloads = this.#payloads(item.content, charset);
     const size = payloads.reduce((sum, { data }) => sum + data.length, 0);
-    checkUnprotected(network, { to: item.conversation });
+    checkUnprotected(network, item.conversation);
     checkAllowed(network, 'sds', destination, size);
 
     const signalling = encodeSignalling({

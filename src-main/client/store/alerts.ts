@@ -19,7 +19,7 @@ interface Row {
 }
 
 /** Emergency alerts that still need the screen. Their history stays in the conversation. */
-export class Alerts {
+export class OpenAlerts {
   readonly #db: Database;
   readonly #changes: Changes;
 

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Database } from '../../base/database.ts';
 import { ConfigError } from '../../base/errors.ts';
-import { Alerts } from './alerts.ts';
+import { OpenAlerts } from './alerts.ts';
 import { ApplicationMessages } from './application-messages.ts';
 import { Changes } from './changes.ts';
 import { Conversations } from './conversations.ts';
@@ -26,7 +26,7 @@ export class Store {
   readonly files: Files;
   readonly receipts: Receipts;
   readonly outbox: OutboxEntries;
-  readonly alerts: Alerts;
+  readonly alerts: OpenAlerts;
   readonly applicationMessages: ApplicationMessages;
   readonly names: Names;
 
@@ -38,7 +38,7 @@ export class Store {
     this.files = new Files(db, this.changes);
     this.receipts = new Receipts(db, this.changes);
     this.outbox = new OutboxEntries(db, this.changes);
-    this.alerts = new Alerts(db, this.changes);
+    this.alerts = new OpenAlerts(db, this.changes);
     this.applicationMessages = new ApplicationMessages(db);
     this.names = new Names(db);
   }

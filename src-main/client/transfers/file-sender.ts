@@ -45,7 +45,7 @@ export class FileSender {
     return this.#turnstile.run(attempt.signal, () => {
       const item = store.items.get(key);
       const file = this.#copyOf(key);
-      checkUnprotected(network, { to: item.conversation });
+      checkUnprotected(network, item.conversation);
       checkAllowed(network, 'fd', destination, file.size);
       return file.transport === 'http'
         ? this.#overHttp(item, file, destination, attempt.signal)

@@ -13,7 +13,7 @@ const WORKING_ROOM_BYTES = 2 ** 20;
 const DISK_FULL =
   'The disk is full, so nothing can be stored. Free some space: the server keeps messages for you meanwhile.';
 
-export interface StorageOptions {
+export interface StoreKeeperOptions {
   dataDir: string;
   env: Environment;
   build(store: Store): Messaging;
@@ -22,9 +22,9 @@ export interface StorageOptions {
   onNotices(added?: Notice): void;
 }
 
-/** Keeps a terminal going through a full disk or a damaged database. Neither ever makes it delete anything. */
-export class Storage {
-  readonly #options: StorageOptions;
+/** Opens the store, and keeps the terminal going when the disk is full or the database is damaged. */
+export class StoreKeeper {
+  readonly #options: StoreKeeperOptions;
   readonly #notices = new Map<Notice['kind'], Notice>();
   #messaging: Messaging | undefined;
   #watch: Timer | undefined;
@@ -32,7 +32,7 @@ export class Storage {
   #isDamaged = false;
   #isClosed = false;
 
-  constructor(options: StorageOptions) {
+  constructor(options: StoreKeeperOptions) {
     this.#options = options;
   }
 
