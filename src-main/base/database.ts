@@ -124,6 +124,11 @@ export class Database {
     else run();
   }
 
+  /** Reads every page. */
+  isIntact(): boolean {
+    return this.#sqlite.pragma('quick_check(1)', { simple: true }) === 'ok';
+  }
+
   close(): void {
     this.#sqlite.close();
   }

@@ -88,6 +88,11 @@ export class MsrpEndpoint {
     return this.#sessions.size;
   }
 
+  /** The certificate that a server's TLS port shows from now on. Connections already made carry on. */
+  renew(credentials: Credentials): void {
+    this.#listener?.renew(credentials);
+  }
+
   /** A session whose `local` is the offer. Open it with the answer, and close it whatever comes. */
   offer(terms: OfferTerms, options: SessionOptions): Promise<MsrpSession> {
     const secure = this.#listener?.secure ?? terms.secure ?? false;

@@ -1,12 +1,14 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
-import { createSecureContext, TLSSocket } from 'node:tls';
+import { createSecureContext, TLSSocket, type SecureContext } from 'node:tls';
 import type { Log } from '../base/environment.ts';
 import { formatHostPort, type HostPort } from '../base/socket-address.ts';
 import { explainListenError, tlsListenOptions, type Credentials } from '../base/tls.ts';
 
 export interface Listener extends HostPort {
   secure: boolean;
+  /** The certificate to show from now on, if it uses TLS. */
+  renew(credentials: Credentials): void;
   /** Stops accepting. Connections already made carry on. */
   close(): void;
 }
@@ -19,8 +21,12 @@ export async function listen(
   onSocket: (socket: Socket) => void,
 ): Promise<Listener> {
   let server: Server;
+  let secureContext: SecureContext | undefined;
+  const renew = (latest: Credentials | undefined): void => {
+    secureContext = credentials && latest && createSecureContext(tlsListenOptions(latest));
+  };
   try {
-    const secureContext = credentials && createSecureContext(tlsListenOptions(credentials));
+    renew(credentials);
     server = createServer((socket) => {
       onSocket(secureContext ? new TLSSocket(socket, { isServer: true, secureContext }) : socket);
     });
@@ -30,5 +36,11 @@ export async function listen(
   }
   server.on('error', (error) => log.warn(`An MSRP connection could not be accepted: ${error.message}`));
   const { port } = server.address() as AddressInfo;
-  return { host: address.host, port, secure: credentials !== undefined, close: () => void server.close() };
+  return {
+    host: address.host,
+    port,
+    secure: credentials !== undefined,
+    renew,
+    close: () => void server.close(),
+  };
 }

@@ -126,6 +126,8 @@ async function assemble(
     reload(next) {
       current = keepFixedSettings(current, next, env);
       for (const line of next.warnings) env.log.warn(line);
+      // Whether a listener asks for client certificates is settled when it opens, so its authority stays.
+      if (next.tls) for (const endpoint of [sip, msrp]) endpoint.renew({ ...next.tls, ca: tls?.ca });
       routes.prune();
       registrar.dropRevoked();
       participating?.reload();
@@ -142,7 +144,7 @@ const FIXED: Record<string, (site: Site) => unknown> = {
   '"functions"': (site) => site.functions,
   '"digestAlgorithms"': (site) => site.digestAlgorithms,
   '"capacity.connections"': (site) => site.capacity.connections,
-  'the certificate of SIP and MSRP': (site) => site.tls,
+  '"tls.ca"': (site) => site.tls?.ca,
 };
 
 function keepFixedSettings(running: Site, next: Site, { log }: Environment): Site {

@@ -61,6 +61,11 @@ export class SipEndpoint {
     return bound;
   }
 
+  /** The certificate that TLS listeners show from now on. Connections already made carry on. */
+  renew(credentials: Credentials): void {
+    this.#listeners.renew(credentials);
+  }
+
   /** Rejects with a ConnectError, or with the reason of `signal`. */
   async connect(address: SocketAddress, options: ConnectOptions = {}): Promise<SipConnection> {
     const { env, limits } = this.#stack;

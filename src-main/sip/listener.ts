@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import { createServer as createTcpServer, type AddressInfo, type Server, type Socket } from 'node:net';
-import { createServer as createTlsServer } from 'node:tls';
+import { createServer as createTlsServer, Server as TlsServer } from 'node:tls';
 import { WebSocketServer } from 'ws';
 import type { Environment } from '../base/environment.ts';
 import { ConfigError } from '../base/errors.ts';
@@ -51,6 +51,12 @@ export class Listeners {
     this.#servers.push(server);
     this.addresses.push(bound);
     return bound;
+  }
+
+  renew(credentials: Credentials): void {
+    for (const server of this.#servers) {
+      if (server instanceof TlsServer) server.setSecureContext(tlsListenOptions(credentials));
+    }
   }
 
   /** Stops accepting. Once `drained`, whatever is still in its handshake is cut off. */

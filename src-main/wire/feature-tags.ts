@@ -53,15 +53,21 @@ export function focusContactTags(service: Service): string {
 /** An IMS core delivers only to a contact registered with the tags that a request demands (7.2.1). */
 export const REGISTER_CONTACT_TAGS = `;${featureTag('sds')};${featureTag('fd')};${icsiRef('mcdata', 'sds', 'fd')}`;
 
-/** Whether Accept-Contact names the service by both its feature tag and its ICSI. */
-export function acceptsService(acceptContactValues: readonly string[], service: Service | 'mcdata'): boolean {
-  const values = listedValues(acceptContactValues);
-  const hasIcsi = values.some((value) =>
+export function acceptsIcsi(acceptContactValues: readonly string[], service: Service | 'mcdata'): boolean {
+  return listedValues(acceptContactValues).some((value) =>
     percentDecode(parameterOf(value, ICSI_REF) ?? '')
       .split(',')
       .some((icsi) => icsi.trim().toLowerCase() === ICSI[service]),
   );
-  return hasIcsi && (service === 'mcdata' || values.some((value) => hasFlag(value, featureTag(service))));
+}
+
+/** Whether Accept-Contact names the service by both its feature tag and its ICSI. */
+export function acceptsService(acceptContactValues: readonly string[], service: Service | 'mcdata'): boolean {
+  if (!acceptsIcsi(acceptContactValues, service)) return false;
+  return (
+    service === 'mcdata' ||
+    listedValues(acceptContactValues).some((value) => hasFlag(value, featureTag(service)))
+  );
 }
 
 /** RFC 3840 puts the tag after the URI. TS 24.282 speaks of it as in the URI, so both places count. */

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { multipart } from '../support/raw-sip.ts';
 import * as raw from './raw-mcdata.ts';
 import { ANN, BOB, CAT, NORTH, refusal, Rig } from './rig.ts';
 
@@ -63,6 +64,27 @@ test('it goes ahead of held messages, and past a full quota', async () => {
   const back = await rig.signIn('bob');
   expect(infoOf(await back.take(), 'alert-ind')).toBe('true');
   expect(textOf(await back.take())).toBe('routine');
+});
+
+test('it does not wait for a long message that is on its way', async () => {
+  const [ann, bob] = await (await Rig.start()).crew('ann', 'bob');
+  const { ids, connect } = ann.offer(BOB);
+  const { type, body } = multipart([raw.sdsSignalling(ids), raw.payload('long')]);
+  await (await connect()).send(body, { contentType: type });
+  const receiving = await bob.accept();
+  await ann.text(BOB, 'routine');
+  await alert(ann, true);
+  expect(infoOf(await bob.take(), 'alert-ind')).toBe('true');
+  expect((await receiving.msrp.receiveMessage()).body.includes('long')).toBe(true);
+  expect(textOf(await bob.take())).toBe('routine');
+});
+
+test('it is taken from a user whose other requests are past the rate', async () => {
+  const [ann, bob] = await (await Rig.start({ capacity: { requestsPerSecond: 1 } })).crew('ann', 'bob');
+  for (let sent = 2; sent < 10; sent++) await ann.text(ANN, 'x');
+  expect((await ann.text(BOB, 'x')).status).toBe(500);
+  expect((await alert(ann, true)).status).toBe(200);
+  expect(summary(await bob.take())).toEqual(['true', ANN, NORTH]);
 });
 
 test("cancelling another's alert takes the right to", async () => {

@@ -225,6 +225,21 @@ describe('9.2.3 over the media plane', () => {
     expect((await (await bob.accept()).msrp.receiveMessage()).body.includes('in two')).toBe(true);
   });
 
+  test.each([
+    ['one-to-one-sds-session', 221],
+    ['group-sds-session', 222],
+    ['ad-hoc-group-sds', undefined],
+  ])('the request type %s is refused', async (requestType, warning) => {
+    const [ann] = await (await Rig.start()).crew('ann', 'bob');
+    const parts = [
+      { type: TYPE.sdp, body: rawSdp({ path: 'msrp://127.0.0.1:9/chat;tcp', direction: 'sendrecv' }) },
+      raw.info({ 'request-type': requestType, 'mcdata-request-uri': NORTH }),
+      raw.list(BOB),
+    ];
+    const invite = ann.sip.send('INVITE', ann.psi, raw.content('sds', parts, { Contact: ann.sip.contact }));
+    expect(refusal(await ann.sip.responseTo(invite))).toEqual([403, warning]);
+  });
+
   test('refusals of the INVITE', async () => {
     const rig = await Rig.start();
     const [ann] = await rig.crew('ann', 'bob');

@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { connect } from 'node:tls';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { createAuthority } from '../support/certificates.ts';
 import { answerChallenge, multipart } from '../support/raw-sip.ts';
 import * as raw from './raw-mcdata.ts';
 import { ANN, BOB, CAT, FOREVER, NORTH, portOf, PSI, refusal, Rig } from './rig.ts';
@@ -117,6 +119,16 @@ describe('7.3 service authorisation', () => {
     expect((await ann.signOut()).status).toBe(200);
     expect(refusal(await ann.text(BOB, 'x'))).toEqual([404, 141]);
     expect(refusal(await bob.text(NORTH, 'x'))).toEqual([403, 198]);
+  });
+
+  test('encrypted XML gets 140, at sign-in and in a message', async () => {
+    const ann = await (await Rig.start()).signIn('ann');
+    const { type, body } = raw.info({ 'mcdata-request-uri': NORTH, 'mcdata-client-id': ann.client });
+    const encrypted = { type, body: body.replaceAll('"Normal"', '"Encrypted"') };
+    const headers = { Event: 'poc-settings', Expires: FOREVER };
+    expect(refusal(await ann.sip.request('PUBLISH', PSI, { headers, ...encrypted }))).toEqual([403, 140]);
+    const parts = [encrypted, raw.sdsSignalling(raw.newIds()), raw.payload('x')];
+    expect(refusal(await ann.message('sds', parts))).toEqual([403, 140]);
   });
 
   test('a binding ends with its publication', async () => {
@@ -237,6 +249,22 @@ describe('reloading the site', () => {
     ann.sip.password = undefined;
     await ann.text(NORTH, 'still here');
     expect(raw.textOf(await bob.take())).toBe('still here');
+  });
+
+  test('a renewed certificate is shown on every port, and nobody is dropped', async () => {
+    const [old, renewed] = await Promise.all([createAuthority(), createAuthority('Renewed')]);
+    const rig = await Rig.start({
+      tls: await old.issue(),
+      listen: { sip: ['tls://127.0.0.1:0', 'wss://127.0.0.1:0'], msrp: 'tls://127.0.0.1:0' },
+    });
+    const ann = await (await rig.connect('ann', { tls: { ca: old.ca } })).signIn([]);
+    rig.reload({ tls: await renewed.issue() });
+    for (const address of [...rig.server.addresses.sip, rig.server.addresses.msrp]) {
+      const socket = connect({ host: '127.0.0.1', port: portOf(address), ca: renewed.ca });
+      await once(socket, 'secureConnect');
+      socket.destroy();
+    }
+    await ann.expectNothingMore();
   });
 
   test('metrics count what is held', async () => {

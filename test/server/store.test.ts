@@ -1,5 +1,5 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Database, NewerDatabaseError } from '../../src-main/base/database.ts';
@@ -57,12 +57,19 @@ describe('the data folder', () => {
     expect(readdirSync(join(dataDir, 'spool'))).toHaveLength(1);
   });
 
-  test('a damaged database is set aside, and the server says so and starts', async () => {
-    const dataDir = scratchDir();
-    writeFileSync(join(dataDir, 'server.db'), 'not a database'.repeat(100));
-    const rig = await Rig.start({}, { dataDir });
-    expect(rig.errors.splice(0)).toEqual([expect.stringContaining('damaged')]);
-    expect(readdirSync(dataDir).filter((name) => name.includes('damaged'))).toHaveLength(1);
+  test.each([
+    ['server.db', 'first page', 0],
+    ['server.db', 'later pages', 4096],
+    ['content/content.db', 'first page', 0],
+    ['content/content.db', 'later pages', 4096],
+  ])('%s, damaged in its %s, is set aside with one line, and the server starts', async (name, _, from) => {
+    const rig = await Rig.start({ listen: { http: 'http://127.0.0.1:0' } });
+    await rig.server.close();
+    const path = join(rig.dataDir, name);
+    writeFileSync(path, readFileSync(path).fill('x', from));
+    await rig.open();
+    expect(rig.errors.splice(0)).toEqual([expect.stringMatching(/was damaged.* Tell users to .* again/)]);
+    expect(readdirSync(dirname(path)).filter((each) => each.includes('damaged'))).toHaveLength(1);
     await (await rig.signIn('ann')).expectNothingMore();
   });
 

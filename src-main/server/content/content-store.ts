@@ -1,4 +1,6 @@
-import { Database } from '../../base/database.ts';
+import type { Database } from '../../base/database.ts';
+import type { Environment } from '../../base/environment.ts';
+import { openOrReplace } from '../store/open-database.ts';
 
 export const CONTENT_MIGRATIONS = [
   `CREATE TABLE files (
@@ -40,13 +42,14 @@ export interface Usage {
 const FILE = 'SELECT id, owner, size, received, whole FROM files';
 const USAGE = 'SELECT count(*) AS files, coalesce(sum(size), 0) AS bytes FROM files';
 const NO_USAGE: Usage = { files: 0, bytes: 0 };
+const LOSS = 'Uploaded files are lost. Tell users to send those not yet downloaded again.';
 
 /** What the media storage function knows of its files. Their octets are not kept here. */
 export class ContentStore {
   readonly #db: Database;
 
-  constructor(path: string) {
-    this.#db = Database.open(path, CONTENT_MIGRATIONS);
+  constructor(path: string, env: Environment) {
+    this.#db = openOrReplace(path, CONTENT_MIGRATIONS, env, LOSS);
   }
 
   file(id: string): FileRecord | undefined {

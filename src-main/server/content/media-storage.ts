@@ -57,7 +57,7 @@ export class MediaStorage {
     this.#options = options;
     this.#folder = join(options.dataDir, 'content', 'files');
     mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
-    this.#store = new ContentStore(join(options.dataDir, 'content', 'content.db'));
+    this.#store = new ContentStore(join(options.dataDir, 'content', 'content.db'), options.env);
     this.#sweep();
   }
 

@@ -1,9 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { IncomingRequest } from '../../sip/types.ts';
-import { ICSI } from '../../wire/feature-tags.ts';
-import { parameterOf } from '../../wire/header-syntax.ts';
+import { acceptsIcsi } from '../../wire/feature-tags.ts';
 import { encodeSignalling } from '../../wire/signalling.ts';
-import { percentDecode } from '../../wire/values.ts';
 import type { Context } from '../core/context.ts';
 import { DeadlineTimer } from '../core/deadline-timer.ts';
 import { readId } from '../core/identities.ts';
@@ -63,7 +61,8 @@ export class Dispositions {
       recipients = [],
       signalling: [signalling, ...more],
     } = submission;
-    if (!namesIcsi(request)) throw new Rejection(403); // Step 2
+    const accepted = request.headers.all('Accept-Contact');
+    if (!acceptsIcsi(accepted, 'sds') && !acceptsIcsi(accepted, 'fd')) throw new Rejection(403); // Step 2
     const target = readId(recipients[0]);
     if (target === undefined || recipients.length > 1) throw warning(145); // Step 3
     if (!signalling || more.length > 0) throw warning(199);
@@ -111,7 +110,9 @@ export class Dispositions {
     const type = report.notificationType;
     if (type === 'UNDELIVERED') {
       // Its participating function has no copy to deliver again. If we have none either, the sender must know.
-      if (!deliveries.find(communication.id, reporter)) this.#queues.tellUndelivered(communication, reporter);
+      const delivery = deliveries.find(communication.id, reporter);
+      if (delivery) this.#queues.dispute(delivery);
+      else this.#queues.tellUndelivered(communication, reporter);
       return;
     }
     const before = communications.reportsOf(communication.id, reporter) ?? 0;
@@ -161,11 +162,4 @@ export class Dispositions {
       ]);
     }
   }
-}
-
-function namesIcsi({ headers }: IncomingRequest): boolean {
-  return headers
-    .list('Accept-Contact')
-    .flatMap((value) => percentDecode(parameterOf(value, '+g.3gpp.icsi-ref') ?? '').split(','))
-    .some((icsi) => icsi === ICSI.sds || icsi === ICSI.fd);
 }

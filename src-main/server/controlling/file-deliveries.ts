@@ -4,11 +4,12 @@ import type { Report } from '../core/notices.ts';
 import { hasRoomForSession } from '../core/sessions.ts';
 import type { SipResponse } from '../../sip/types.ts';
 import { REPORTED, type Communication } from '../store/communications.ts';
-import type { Delivery, Parcel } from '../store/deliveries.ts';
+import type { Delivery } from '../store/deliveries.ts';
 import type { Courier } from './courier.ts';
 import type { Dispositions } from './dispositions.ts';
 import { FileLeg, type LegOutcome } from './file-leg.ts';
-import type { Outcome, Queues } from './queues.ts';
+import type { Outcome } from './outcome.ts';
+import type { Queues } from './queues.ts';
 import type { Spools } from './spools.ts';
 
 /** A delivery that is being worked on. */
@@ -149,7 +150,7 @@ export class FileDeliveries {
     if (!spool) return this.#settle(delivery, communication, { kind: 'refused' });
     if (!hasRoomForSession(this.#context)) return { kind: 'later' };
 
-    const parcel: Parcel = store.deliveries.parcelOf(delivery);
+    const parcel = store.deliveries.parcelOf(delivery);
     pursuit.leg = new FileLeg(this.#context, this.#courier, {
       delivery,
       parcel,

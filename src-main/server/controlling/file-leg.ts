@@ -9,7 +9,7 @@ import type { Context } from '../core/context.ts';
 import { BECAUSE, isCancellation, LATE_BYE_MS, onAbort, readMedia } from '../core/sessions.ts';
 import type { Delivery, Parcel } from '../store/deliveries.ts';
 import type { Courier } from './courier.ts';
-import { outcomeOf, type Outcome } from './queues.ts';
+import { isFinalMediaError, outcomeOfRefusedInvite, type Outcome } from './outcome.ts';
 import type { Spool } from './spools.ts';
 
 export type LegOutcome = Outcome | { kind: 'declined' } | { kind: 'deferred' };
@@ -72,7 +72,7 @@ export class FileLeg {
       // A terminal with no room for the file can still take messages.
       if (response.status === 486 || (response.status === 480 && response.headers.has('Retry-After')))
         onOffered();
-      return outcomeOf(response);
+      return outcomeOfRefusedInvite(response);
     } finally {
       media.close();
     }
@@ -150,7 +150,7 @@ export class FileLeg {
     const status = error instanceof MsrpError ? error.status : undefined;
     // The recipient's hash check failed. What it had kept may be at fault, so it gets one try from the start.
     if (status === 400 && offset > 0) this.#saveProgress(0);
-    else if (status === 400 || status === 403 || status === 415) return { kind: 'refused' };
+    else if (isFinalMediaError(error)) return { kind: 'refused' };
     throw error;
   }
 

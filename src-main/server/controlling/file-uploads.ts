@@ -1,6 +1,5 @@
-import type { IncomingInvite, SipResponse } from '../../sip/types.ts';
+import type { IncomingInvite } from '../../sip/types.ts';
 import { acceptsService } from '../../wire/feature-tags.ts';
-
 import type { Context } from '../core/context.ts';
 import { forbidden, Rejection, warning } from '../core/rejection.ts';
 import { demandRoomForSession, readMedia } from '../core/sessions.ts';
@@ -33,9 +32,7 @@ export class FileUploads {
     this.#courier = courier;
     this.#spools = spools;
     this.#deliveries = deliveries;
-    deliveries.events.on('answered', (id, response: SipResponse) =>
-      this.#uploads.get(id)?.upload.hear(response),
-    );
+    deliveries.events.on('answered', (id, response) => this.#uploads.get(id)?.upload.hear(response));
     deliveries.events.on('finished', (id) => {
       this.#uploads.get(id)?.upload.unwanted(context.store.communications.isRejectedByAll(id));
     });

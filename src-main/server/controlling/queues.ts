@@ -2,51 +2,43 @@ import { EventEmitter } from 'node:events';
 import { backoffMs } from '../../base/environment.ts';
 import { MsrpError } from '../../msrp/errors.ts';
 import { SipError } from '../../sip/errors.ts';
-import type { SipResponse } from '../../sip/types.ts';
 import { encodeSignalling } from '../../wire/signalling.ts';
 import type { FdNetworkNotification } from '../../wire/signalling-messages.ts';
 import type { Context } from '../core/context.ts';
 import { DeadlineTimer } from '../core/deadline-timer.ts';
 import { referenceTo, undeliveredNotice } from '../core/notices.ts';
-import { isSuccess, isTemporary, Rejection } from '../core/rejection.ts';
+import { Rejection } from '../core/rejection.ts';
 import { REPORTED, type Communication } from '../store/communications.ts';
-import type { Delivery, Parcel } from '../store/deliveries.ts';
-
-export type Outcome =
-  | { kind: 'delivered' }
-  /** It can never be delivered. */
-  | { kind: 'refused' }
-  /** `suspect` means that the recipient was in reach, so the fault may lie with this delivery itself. */
-  | { kind: 'later'; afterMs?: number; suspect?: boolean }
-  /** Its carrier has taken it out of the line. */
-  | { kind: 'left' };
+import { isUrgent, type Delivery, type Parcel } from '../store/deliveries.ts';
+import type { Outcome } from './outcome.ts';
 
 export type Carrier = (delivery: Delivery, parcel: Parcel) => Promise<Outcome>;
 
-/** A peer's Retry-After is obeyed up to this. */
-const LONGEST_RETRY_AFTER_MS = 600_000;
+/** The work on one recipient's alerts, or on all else that is queued for them. */
+interface Line {
+  recipient: string;
+  urgent: boolean;
+  /** Cuts its next wait short. */
+  wake: AbortController;
+  /** A delivery that was reported UNDELIVERED during the attempt in hand. */
+  disputed?: Delivery['id'];
+}
+
 /** One delivery that keeps failing must not hold up a responder's queue for days. */
 const MOST_SUSPECT_FAILURES = 10;
-
-export function outcomeOf(response: SipResponse): Outcome {
-  if (isSuccess(response)) return { kind: 'delivered' };
-  if (!isTemporary(response)) return { kind: 'refused' };
-  const seconds = response.headers.number('Retry-After');
-  if (seconds) return { kind: 'later', afterMs: Math.min(seconds * 1000, LONGEST_RETRY_AFTER_MS) };
-  return { kind: 'later', suspect: response.status === 500 };
-}
 
 /**
  * One durable queue for each recipient. It has one request pending at a time (RFC 3428 section 8), which
  * keeps the order, and lets go of a delivery only when it has arrived or its sender has been told otherwise.
+ * Only an alert does not wait for what is pending, which may be minutes from its end.
  */
 export class Queues {
   readonly events = new EventEmitter<{ removed: [Delivery]; returned: [user: string] }>();
   readonly expiry: DeadlineTimer;
   readonly #context: Context;
   readonly #carrierOf: (parcel: Parcel) => Carrier;
-  /** The queues being worked, each with the way to cut its next wait short. */
-  readonly #lines = new Map<string, { wake: AbortController }>();
+  readonly #alertLines = new Map<string, Line>();
+  readonly #routineLines = new Map<string, Line>();
 
   constructor(context: Context, carrierOf: (parcel: Parcel) => Carrier) {
     this.#context = context;
@@ -61,7 +53,7 @@ export class Queues {
 
   start(): void {
     this.expiry.check();
-    for (const recipient of this.#context.store.deliveries.waitingRecipients()) this.#work(recipient);
+    for (const recipient of this.#context.store.deliveries.waitingRecipients()) this.#work(recipient, false);
   }
 
   hasRoom(recipient: string, size: number): boolean {
@@ -77,8 +69,8 @@ export class Queues {
     store.deliveries.add(parcel, recipients, communication, now);
     store.afterCommit(() => {
       for (const recipient of recipients) {
-        if (parcel.heading.alert !== undefined) this.#lines.get(recipient)?.wake.abort();
-        this.#work(recipient);
+        if (isUrgent(parcel)) this.#hurry(recipient);
+        this.#work(recipient, isUrgent(parcel));
       }
       this.expiry.expect(now + site().timers.holdMs);
     });
@@ -86,8 +78,14 @@ export class Queues {
 
   /** The user is back in reach. */
   wake(user: string): void {
-    this.#lines.get(user)?.wake.abort();
+    this.#hurry(user);
     this.events.emit('returned', user);
+  }
+
+  /** The recipient has reported UNDELIVERED, so a 200 that is still on its way does not count. */
+  dispute({ id, recipient }: Delivery): void {
+    const line = this.#routineLines.get(recipient);
+    if (line) line.disputed = id;
   }
 
   /** False if it had gone already. */
@@ -151,40 +149,52 @@ export class Queues {
     return backoffMs(this.#context.env.random, failures, retryFirstMs, retryLongestMs);
   }
 
-  #work(recipient: string): void {
-    if (this.#lines.has(recipient)) return;
-    const line = { wake: new AbortController() };
-    this.#lines.set(recipient, line);
-    this.#context.tasks.run(this.#drain(recipient, line));
+  #hurry(recipient: string): void {
+    for (const lines of [this.#alertLines, this.#routineLines]) lines.get(recipient)?.wake.abort();
   }
 
-  async #drain(recipient: string, line: { wake: AbortController }): Promise<void> {
+  #work(recipient: string, urgent: boolean): void {
+    const lines = urgent ? this.#alertLines : this.#routineLines;
+    if (lines.has(recipient)) return;
+    const line: Line = { recipient, urgent, wake: new AbortController() };
+    lines.set(recipient, line);
+    this.#context.tasks.run(this.#drain(line, lines));
+  }
+
+  /** Goes on while the head of the queue is of this line's kind, and then hands over to the other line. */
+  async #drain(line: Line, lines: Map<string, Line>): Promise<void> {
     const { store, tasks } = this.#context;
+    const { recipient, urgent } = line;
     try {
       let tally = { delivery: 0, failures: 0, suspect: 0 };
-      while (!tasks.isStopping()) {
-        const next = store.deliveries.next(recipient);
+      for (;;) {
+        const next = !tasks.isStopping() && store.deliveries.next(recipient);
         if (!next) return;
+        if (Boolean(next.urgent) !== urgent) break;
         if (tally.delivery !== next.id) tally = { delivery: next.id, failures: 0, suspect: 0 };
         // A wake that comes during the attempt ends the wait after it.
         if (line.wake.signal.aborted) line.wake = new AbortController();
-        const outcome = await this.#attempt(next, tally.suspect + 1 >= MOST_SUSPECT_FAILURES);
+        const outcome = await this.#attempt(line, next, tally.suspect + 1 >= MOST_SUSPECT_FAILURES);
         if (outcome.kind !== 'later') continue;
         if (outcome.suspect) tally.suspect++;
         await tasks.pause(outcome.afterMs ?? this.retryDelayMs(++tally.failures), line.wake.signal);
       }
     } finally {
-      this.#lines.delete(recipient);
+      lines.delete(recipient);
     }
+    this.#work(recipient, !urgent);
   }
 
-  async #attempt(delivery: Delivery, isLastChance: boolean): Promise<Outcome> {
+  async #attempt(line: Line, delivery: Delivery, isLastChance: boolean): Promise<Outcome> {
     const { recipient } = delivery;
     const carry = async (): Promise<Outcome> => {
       const parcel = this.#context.store.deliveries.parcelOf(delivery);
       return this.#carrierOf(parcel)(delivery, parcel);
     };
+    line.disputed = undefined;
     let outcome = await carry().catch((error: unknown) => this.outcomeOfError(error, recipient));
+    if (outcome.kind === 'delivered' && line.disputed === delivery.id)
+      outcome = { kind: 'later', suspect: true };
     if (isLastChance && outcome.kind === 'later' && outcome.suspect) outcome = { kind: 'refused' };
     try {
       if (outcome.kind === 'delivered') this.remove(delivery);

@@ -14,7 +14,7 @@ import type { Delivery, Parcel } from '../store/deliveries.ts';
 import type { Admission } from './admission.ts';
 import type { Courier } from './courier.ts';
 import type { Intake } from './intake.ts';
-import { outcomeOf, type Outcome } from './queues.ts';
+import { isFinalMediaError, outcomeOfRefusedInvite, type Outcome } from './outcome.ts';
 import { decodeFrom, type Submission } from './submission.ts';
 
 /** A recipient accepts an SDS without asking its user. */
@@ -63,7 +63,7 @@ export class SdsSessions {
       const invitation = this.#courier.invite(recipient, parcel, media.local);
       if (!(await tasks.within(ANSWER_MS, invitation.outcome))) invitation.cancel();
       const { response, session } = await invitation.outcome;
-      if (!session) return outcomeOf(response);
+      if (!session) return outcomeOfRefusedInvite(response);
       return await send(session, media, response.body, parcel);
     } finally {
       media.close();
@@ -142,8 +142,6 @@ async function send(
     const wasInReach = !session.isEnded;
     void session.bye(BECAUSE.failed);
     if (!(error instanceof MsrpError)) throw error;
-    // Not 413, which is also what a recipient with a full disk says.
-    const isFinal = error.code === 'unacceptable' || [400, 403, 415].includes(error.status ?? 0);
-    return isFinal ? { kind: 'refused' } : { kind: 'later', suspect: wasInReach };
+    return isFinalMediaError(error) ? { kind: 'refused' } : { kind: 'later', suspect: wasInReach };
   }
 }

@@ -67,10 +67,6 @@ export function copyHeaders({ headers }: Pick<SipResponse, 'headers'>, ...names:
   return names.flatMap((name) => headers.all(name).map((value): Header => [name, value]));
 }
 
-export function isSuccess({ status }: SipResponse): boolean {
-  return status >= 200 && status < 300;
-}
-
 /** Whether the same request might be taken another time. */
 export function isTemporary({ status }: SipResponse): boolean {
   return (

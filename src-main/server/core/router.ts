@@ -1,5 +1,6 @@
+import { isDamage } from '../../base/database.ts';
 import type { IncomingInvite, IncomingRequest, SipReceiver } from '../../sip/types.ts';
-import { acceptsService } from '../../wire/feature-tags.ts';
+import { acceptsIcsi } from '../../wire/feature-tags.ts';
 import { normalizeId } from '../../wire/identity.ts';
 import { warningHeader } from '../../wire/warning.ts';
 import type { Context } from './context.ts';
@@ -87,7 +88,8 @@ export class Router implements SipReceiver {
       throw new Rejection(404, { reason: 'Unknown Service Identity' });
     if (origin.kind === 'terminal') {
       if (target !== psi.participating) throw forbidden('Not For Terminals');
-      this.#limitRate(origin.identity);
+      // Alerts have an allowance of their own, which no other traffic can use up.
+      this.#limitRate(isAlert(request) ? `${origin.identity} alerts` : origin.identity);
       await this.#run(originating, request, origin.identity);
     } else if (target === psi.controlling) {
       await this.#run(controlling, request, this.#authorityOf(origin, 'participating'));
@@ -117,10 +119,10 @@ export class Router implements SipReceiver {
     }
   }
 
-  #limitRate(identity: string): void {
-    const wait = this.#requestRate.waitFor(identity);
+  #limitRate(key: string): void {
+    const wait = this.#requestRate.waitFor(key);
     if (wait > 0) throw tryLater(500, 'Too Many Requests', wait);
-    this.#requestRate.spend(identity);
+    this.#requestRate.spend(key);
   }
 
   #authorityOf(
@@ -139,7 +141,8 @@ export class Router implements SipReceiver {
   #refuse(request: Incoming, error: unknown): void {
     const { env, site } = this.#context;
     const known = rejectionFor(error);
-    if (!known) env.log.error({ err: error, method: request.method }, 'A request could not be handled');
+    if (isDamage(error)) env.log.error('A database is damaged. Restart the server, which then replaces it.');
+    else if (!known) env.log.error({ err: error, method: request.method }, 'A request could not be handled');
     const { status, reply, warning, message } = known ?? tryLater(500, 'Server Internal Error', 5);
     // Challenges, and users out of coverage, are routine.
     if (status !== 401 && !(status === 480 && !reply.reason)) {
@@ -155,5 +158,5 @@ export class Router implements SipReceiver {
 
 /** Of all MESSAGEs, only an emergency alert asks for the plain MCData service. */
 function isAlert({ method, headers }: Incoming): boolean {
-  return method === 'MESSAGE' && acceptsService(headers.all('Accept-Contact'), 'mcdata');
+  return method === 'MESSAGE' && acceptsIcsi(headers.all('Accept-Contact'), 'mcdata');
 }

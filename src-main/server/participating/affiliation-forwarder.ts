@@ -1,8 +1,9 @@
 import { backoffMs } from '../../base/environment.ts';
 import { MAX_EXPIRES } from '../../sip/expiry.ts';
+import { isSuccess } from '../../sip/message.ts';
 import { writePresence } from '../../wire/affiliation.ts';
 import type { Context } from '../core/context.ts';
-import { isSuccess, isTemporary } from '../core/rejection.ts';
+import { isTemporary } from '../core/rejection.ts';
 import type { WantedGroup } from '../store/bindings.ts';
 import { askController } from './controllers.ts';
 

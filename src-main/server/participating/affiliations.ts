@@ -1,6 +1,6 @@
 import { MAX_EXPIRES, parseSeconds } from '../../sip/expiry.ts';
 import type { Header } from '../../sip/headers.ts';
-import { acceptSubscription } from '../../sip/notifier.ts';
+import { acceptSubscription, type Notifier } from '../../sip/notifier.ts';
 import type { IncomingRequest } from '../../sip/types.ts';
 import { readPresence, writePresence } from '../../wire/affiliation.ts';
 import { readBodies } from '../../wire/bodies.ts';
@@ -12,8 +12,6 @@ import { forbidden, Rejection, warning } from '../core/rejection.ts';
 import type { Binding } from '../store/bindings.ts';
 import { AffiliationForwarder } from './affiliation-forwarder.ts';
 import type { Terminals } from './terminals.ts';
-
-type Notifier = ReturnType<typeof acceptSubscription>;
 
 /** For a user whose profile sets no MaxAffiliationsN2. */
 const MOST_AFFILIATIONS = 1000;

@@ -31,23 +31,27 @@ export interface Crossing {
 
 /**
  * The participating function as a back-to-back user agent (TS 24.282 10.2.5.3.3 and 10.2.5.3.4).
- * Each side has its own dialog and session timer.
+ * Each side has its own dialog and session timer. Resolves with the caller's, unless the callee refused.
  */
-export async function bridge(context: Context, crossing: Crossing): Promise<void> {
+export async function bridge(context: Context, crossing: Crossing): Promise<SipSession | undefined> {
   const { bodies, media } = crossing;
   if (!media) return connect(context, crossing);
   demandRoomForSession(context);
   const relay = await MsrpRelay.offer(context.msrp, readMedia(bodies), media);
   try {
     // 10.2.5.3.1: our address and port, and our URI before the caller's.
-    await connect(context, { ...crossing, bodies: { ...bodies, sdp: writeSdp(relay.offer) } }, relay);
+    return await connect(context, { ...crossing, bodies: { ...bodies, sdp: writeSdp(relay.offer) } }, relay);
   } catch (error) {
     relay.close();
     throw error;
   }
 }
 
-async function connect(context: Context, crossing: Crossing, relay?: MsrpRelay): Promise<void> {
+async function connect(
+  context: Context,
+  crossing: Crossing,
+  relay?: MsrpRelay,
+): Promise<SipSession | undefined> {
   const { incoming, sender, outgoing, bodies, acceptance, outcomeOf } = crossing;
   const invitation = sender.invite({
     ...outgoing,
@@ -60,7 +64,7 @@ async function connect(context: Context, crossing: Crossing, relay?: MsrpRelay):
   if (!callee) {
     relay?.close();
     incoming.reject(...relayed(response));
-    return;
+    return undefined;
   }
 
   try {
@@ -74,6 +78,7 @@ async function connect(context: Context, crossing: Crossing, relay?: MsrpRelay):
     const headers = [...identity, ...copyHeaders(response, 'Warning')];
     const caller = incoming.accept({ ...acceptance, headers, body });
     endTogether(caller, callee, incoming.cancelReason, relay);
+    return caller;
   } catch (error) {
     void callee.bye(BECAUSE.failed);
     throw error;

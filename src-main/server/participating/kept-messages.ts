@@ -1,4 +1,5 @@
 import type { Header } from '../../sip/headers.ts';
+import { isSuccess } from '../../sip/message.ts';
 import { readBodies, writeBodies } from '../../wire/bodies.ts';
 import { serverHeaders, type Service } from '../../wire/feature-tags.ts';
 import { parseFileMetadata } from '../../wire/file-metadata.ts';
@@ -6,7 +7,7 @@ import type { FdSignalling, SdsSignalling } from '../../wire/signalling-messages
 import type { Context } from '../core/context.ts';
 import { DeadlineTimer } from '../core/deadline-timer.ts';
 import { undeliveredNotice } from '../core/notices.ts';
-import { isSuccess, isTemporary, Rejection } from '../core/rejection.ts';
+import { isTemporary, Rejection } from '../core/rejection.ts';
 import type { Copy, Holder } from '../store/copies.ts';
 import { askController } from './controllers.ts';
 import type { Terminals } from './terminals.ts';

@@ -1,4 +1,5 @@
-import type { IncomingInvite, IncomingRequest } from '../../sip/types.ts';
+import { isSuccess } from '../../sip/message.ts';
+import type { IncomingInvite, IncomingRequest, SipSession } from '../../sip/types.ts';
 import { readBodies, type McdataBodies } from '../../wire/bodies.ts';
 import { payloadSize } from '../../wire/data-payload.ts';
 import { focusContactTags, contactTags, type Service } from '../../wire/feature-tags.ts';
@@ -9,7 +10,7 @@ import type { Signalling } from '../../wire/signalling-messages.ts';
 import type { Context } from '../core/context.ts';
 import { readId } from '../core/identities.ts';
 import { isReport, namedSender, type Report } from '../core/notices.ts';
-import { copyHeaders, forbidden, isSuccess, Rejection, relayed, warning } from '../core/rejection.ts';
+import { congested, copyHeaders, forbidden, Rejection, relayed, warning } from '../core/rejection.ts';
 import { hostNamedIn, mediaWithServer, mediaWithTerminal, type Route } from '../core/routes.ts';
 import { checkTransport, newSessionName, readMedia } from '../core/sessions.ts';
 import type { User } from '../site/people.ts';
@@ -20,7 +21,7 @@ import type { KeptMessages } from './kept-messages.ts';
 import type { Caller, Terminals } from './terminals.ts';
 
 /** What a terminal sent, with the sender's own say about who they are replaced by ours. */
-interface Submission extends Caller {
+interface UserRequest extends Caller {
   bodies: McdataBodies & { info: McdataInfo };
   message?: Signalling;
   /** The group that it is for or about. */
@@ -33,6 +34,8 @@ export class Originating {
   readonly #terminals: Terminals;
   readonly #affiliations: Affiliations;
   readonly #kept: KeptMessages;
+  /** By SIP identity: how many sessions it has started, or is starting. */
+  readonly #sessions = new Map<string, number>();
 
   constructor(context: Context, terminals: Terminals, affiliations: Affiliations, kept: KeptMessages) {
     this.#context = context;
@@ -42,22 +45,22 @@ export class Originating {
   }
 
   async message(request: IncomingRequest, identity: string): Promise<void> {
-    const submission = this.#read(request, identity);
-    const { bodies, message, user, group } = submission;
-    if (isReport(message)) return this.#report(request, submission, message);
-    if (bodies.info.alert !== undefined) return this.#alert(request, submission);
+    const asked = this.#read(request, identity);
+    const { bodies, message, user, group } = asked;
+    if (isReport(message)) return this.#report(request, asked, message);
+    if (bodies.info.alert !== undefined) return this.#alert(request, asked);
 
     const host = group ?? user.mcdataId;
     if (bodies.info.requestType === 'msf-disc-req') {
       const { controllerPsi } = bodies.info;
       const route = this.#controller(group ?? hostNamedIn(controllerPsi) ?? host, controllerPsi);
-      await this.#forward(request, submission, 'fd', route);
+      await this.#forward(request, asked, 'fd', route);
     } else if (message?.messageType === 'FD HTTP TERMINATION') {
-      await this.#forward(request, submission, 'fd', this.#controller(host));
+      await this.#forward(request, asked, 'fd', this.#controller(host));
     } else if (message?.messageType === 'FD SIGNALLING PAYLOAD' && bodies.info.requestType) {
       const route = this.#controller(host);
-      checkRights(submission);
-      await this.#forward(request, submission, 'fd', route);
+      checkRights(asked);
+      await this.#forward(request, asked, 'fd', route);
     } else if (
       message?.messageType === 'SDS SIGNALLING PAYLOAD' &&
       bodies.info.requestType &&
@@ -65,30 +68,46 @@ export class Originating {
     ) {
       const route = this.#controller(host);
       const size = payloadSize(bodies.payload);
-      checkRights(submission, size);
+      checkRights(asked, size);
       if (size > (this.#context.site().limits.signallingBytes ?? Infinity)) throw warning(203);
-      await this.#forward(request, submission, 'sds', route);
+      await this.#forward(request, asked, 'sds', route);
     } else {
       throw warning(199);
     }
   }
 
-  /** TS 24.282 10.2.5.3.3, which SDS over the media plane follows too (9.2.3.3). */
+  /** With every session taken nothing over MSRP could be delivered, so one user may not take them all. */
   async invite(incoming: IncomingInvite, identity: string): Promise<void> {
+    const count = (change: number): number => {
+      const sessions = (this.#sessions.get(identity) ?? 0) + change;
+      this.#sessions.set(identity, sessions);
+      return sessions;
+    };
+    let session: SipSession | undefined;
+    try {
+      if (count(1) > this.#context.site().capacity.sessionsPerUser) throw congested();
+      session = await this.#startSession(incoming, identity);
+    } finally {
+      void Promise.resolve(session?.ended).then(() => count(-1));
+    }
+  }
+
+  /** TS 24.282 10.2.5.3.3, which SDS over the media plane follows too (9.2.3.3). */
+  async #startSession(incoming: IncomingInvite, identity: string): Promise<SipSession | undefined> {
     const context = this.#context;
-    const submission = this.#read(incoming, identity); // Steps 2, 3 and 12
-    const { bodies, user, group } = submission;
+    const asked = this.#read(incoming, identity); // Steps 2, 3 and 12
+    const { bodies, user, group } = asked;
     const { requestType } = bodies.info;
     if (requestType === undefined) throw warning(199);
     const service = requestType.endsWith('-fd') ? 'fd' : 'sds';
     const route = this.#controller(group ?? user.mcdataId); // Steps 4 and 5
     const offer = readMedia(bodies);
-    checkRights(submission, offer.file?.size); // Steps 6 and 7
+    checkRights(asked, offer.file?.size); // Steps 6 and 7
     checkTransport(context, offer);
 
     const headers = copyHeaders(incoming, 'Accept-Contact');
     const callee = await route.trunk?.connection();
-    await bridge(context, {
+    return bridge(context, {
       incoming,
       bodies,
       sender: callee ?? route.sender,
@@ -111,9 +130,9 @@ export class Originating {
   }
 
   /** 12.2.2.1. The draft's step 4, which demands mcdata-controller-psi, is void in the later text. */
-  async #report(request: IncomingRequest, submission: Submission, report: Report): Promise<void> {
-    const { bodies, group } = submission;
-    const user = submission.user.mcdataId;
+  async #report(request: IncomingRequest, asked: UserRequest, report: Report): Promise<void> {
+    const { bodies, group } = asked;
+    const user = asked.user.mcdataId;
     const { notificationType: type, messageId } = report;
     const target = readId(bodies.recipients?.[0]);
     if (target === undefined && type === 'FILE DOWNLOAD COMPLETED') {
@@ -130,21 +149,21 @@ export class Originating {
       this.#kept.forget(user, target, messageId); // Steps 6 and 13
     }
     const route = this.#controller(group ?? target ?? user, bodies.info.controllerPsi); // Step 8
-    await this.#forward(request, submission, report.messageType === 'SDS NOTIFICATION' ? 'sds' : 'fd', route);
+    await this.#forward(request, asked, report.messageType === 'SDS NOTIFICATION' ? 'sds' : 'fd', route);
   }
 
   /** 16.2.2. A refusal's alert-ind says what the state still is. */
-  async #alert(request: IncomingRequest, submission: Submission): Promise<void> {
-    const { user, binding, group, bodies } = submission;
+  async #alert(request: IncomingRequest, asked: UserRequest): Promise<void> {
+    const { user, binding, group, bodies } = asked;
     const { alert, originatedBy } = bodies.info;
     if (!mayAlert(user, bodies.info))
       throw new Rejection(403, { body: writeInfo({ alert: !alert, originatedBy }) });
     if (group === undefined) throw warning(142);
-    const accepted = await this.#forward(request, submission, 'mcdata', this.#controller(group));
+    const accepted = await this.#forward(request, asked, 'mcdata', this.#controller(group));
     if (accepted && alert) await this.#context.store.commit(() => this.#affiliations.add(binding, [group]));
   }
 
-  #read(request: IncomingRequest | IncomingInvite, identity: string): Submission {
+  #read(request: IncomingRequest | IncomingInvite, identity: string): UserRequest {
     const caller = this.#terminals.caller(identity);
     const { info: said = {}, recipients, signalling, payload, sdp, location } = readBodies(request.body);
     if (said.protected) throw warning(140);
@@ -181,7 +200,7 @@ export class Originating {
 
   async #forward(
     request: IncomingRequest,
-    { binding: { identity }, bodies }: Submission,
+    { binding: { identity }, bodies }: UserRequest,
     service: Service | 'mcdata',
     route: Route,
   ): Promise<boolean> {
@@ -199,7 +218,7 @@ export class Originating {
 }
 
 /** Transmission control for the user (TS 24.282 11.1). The group's own rules are the controlling function's. */
-function checkRights({ user, bodies }: Submission, size = 0): void {
+function checkRights({ user, bodies }: UserRequest, size = 0): void {
   if (!user.rights.transmit) throw warning(200);
   if (bodies.info.requestType?.startsWith('group-')) return;
   if (size > (user.limits.oneToOneBytes ?? Infinity)) throw warning(202);

@@ -18,9 +18,11 @@ export interface Caller {
 export interface Reach {
   connection: SipConnection;
   addressing: Addressing;
+  /** No proxy stands between, so each answer is the terminal's own. */
+  isDirect: boolean;
 }
 
-export function outOfCoverage(): Rejection {
+function outOfCoverage(): Rejection {
   return new Rejection(480);
 }
 
@@ -72,11 +74,15 @@ export class Terminals {
     if (registration) {
       // As registrar we also do what a SIP core would: retarget the identity to its contact.
       const { connection, contact, path } = registration;
-      return { connection, addressing: { ...addressing, uri: contact, route: path } };
+      return {
+        connection,
+        addressing: { ...addressing, uri: contact, route: path },
+        isDirect: path.length === 0,
+      };
     }
     const { proxy } = routes;
     if (!proxy) throw outOfCoverage();
-    return { connection: await answerOf(proxy.connection()), addressing };
+    return { connection: await answerOf(proxy.connection()), addressing, isDirect: false };
   }
 
   async message(user: string, content: Content): Promise<SipResponse> {

@@ -1,4 +1,5 @@
 import type { Header } from '../../sip/headers.ts';
+import { isSuccess } from '../../sip/message.ts';
 import { parseAddress } from '../../sip/syntax.ts';
 import type { IncomingInvite, IncomingRequest } from '../../sip/types.ts';
 import { readBodies, type McdataBodies } from '../../wire/bodies.ts';
@@ -8,7 +9,7 @@ import type { Signalling } from '../../wire/signalling-messages.ts';
 import type { Context } from '../core/context.ts';
 import { assertedIdentity, readId } from '../core/identities.ts';
 import { isReport, namedSender } from '../core/notices.ts';
-import { copyHeaders, forbidden, isSuccess, Rejection, relayed, warning } from '../core/rejection.ts';
+import { copyHeaders, forbidden, Rejection, relayed, warning } from '../core/rejection.ts';
 import type { Authority, Procedures } from '../core/router.ts';
 import { mediaWithServer, mediaWithTerminal } from '../core/routes.ts';
 import { newSessionName } from '../core/sessions.ts';
@@ -74,7 +75,7 @@ export class Terminating implements Procedures<Authority> {
     const arrival = this.#read(incoming, speaksFor);
     const service = serviceOf(arrival) === 'fd' ? 'fd' : 'sds';
 
-    const { connection, addressing } = await this.#terminals.reach(arrival.user); // Steps 3 and 4
+    const { connection, addressing, isDirect } = await this.#terminals.reach(arrival.user); // Steps 3 and 4
     const session = newSessionName(context);
     await bridge(context, {
       incoming,
@@ -101,7 +102,12 @@ export class Terminating implements Procedures<Authority> {
       },
       outcomeOf: async (invitation) => {
         const outcome = await answerOf(invitation.outcome);
-        checkReached(outcome.response);
+        const { status, headers } = checkReached(outcome.response);
+        // Passed on bare, it would read as out of coverage, and all behind it would wait for days.
+        if (isDirect && status === 480 && !headers.has('Warning') && !headers.has('Retry-After')) {
+          const why = `399 ${context.site().domain} "Refused by the terminal"`;
+          throw new Rejection(480, { headers: [['Warning', why]] });
+        }
         return outcome;
       },
     });

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { parseSocketAddress } from '../../base/socket-address.ts';
+import { count, text } from './people-file.ts';
 
 const SECOND = 1000;
 const MINUTE = 60 * SECOND;
@@ -7,8 +8,6 @@ const DAY = 24 * 60 * MINUTE;
 const MIB = 2 ** 20;
 const GIB = 2 ** 30;
 
-const count = z.number().int().positive();
-const text = z.string().trim().min(1);
 const secret = z.string().min(16, 'must have at least 16 characters');
 const psi = text.regex(/^sips?:[^\s<>@]+@[^\s<>@]+$/i, 'must be a SIP URI such as sip:mcdata@example.org');
 const address = text.transform((value, context) => {
@@ -83,6 +82,8 @@ const capacity = z.strictObject({
   connections: count.default(20_000),
   /** MSRP sessions at one time. */
   sessions: count.default(2000),
+  /** Of those, the ones that one user has started. */
+  sessionsPerUser: count.default(64),
   /** Requests being worked on. Beyond it the answer is 500 with Retry-After. */
   pendingRequests: count.default(5000),
   /** For each user. A burst of ten seconds' worth is let through. */
@@ -97,7 +98,6 @@ const capacity = z.strictObject({
   fileBytes: count.default(8 * GIB),
   spoolBytes: count.default(64 * GIB),
   keepFreeBytes: z
-    .number()
     .int()
     .nonnegative()
     .default(256 * MIB),

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 
 export const text = z.string().trim().min(1);
-export const octets = z.int().positive();
+export const count = z.int().positive();
+export const octets = count;
 
 export const hostName = text
   .toLowerCase()

@@ -12,14 +12,13 @@ import {
   type Transport,
 } from '../../base/socket-address.ts';
 import { functionSettings } from './function-settings.ts';
-import { groupEntry, hostName, octets, sipUri, text, userEntry } from './people-file.ts';
+import { count, groupEntry, hostName, octets, sipUri, text, userEntry } from './people-file.ts';
 
 const HOUR_SECONDS = 3600;
 const DAY_SECONDS = 24 * HOUR_SECONDS;
 const GIB = 2 ** 30;
 const MSRP_PORT = 2855;
 
-const count = z.int().positive();
 const seconds = count.max(2 ** 32 - 1);
 
 function readAddress(allowed: readonly Transport[], defaultPort?: number) {

@@ -29,6 +29,7 @@ export interface Delivery {
   recipient: string;
   parcel: number;
   communication: number | null;
+  urgent: 0 | 1;
   state: 'queued' | 'offered' | 'deferred';
   sentOctets: number;
   queuedAt: number;
@@ -41,7 +42,7 @@ export interface Held {
 
 type PartKind = 'signalling' | 'payload' | 'location';
 
-const SELECT = `SELECT id, recipient, parcel, communication, state, sent_octets AS sentOctets,
+const SELECT = `SELECT id, recipient, parcel, communication, urgent, state, sent_octets AS sentOctets,
   queued_at AS queuedAt FROM deliveries`;
 
 function partsOf({ signalling, payload, location }: Parcel): (readonly [PartKind, Buffer])[] {
@@ -50,6 +51,11 @@ function partsOf({ signalling, payload, location }: Parcel): (readonly [PartKind
     ...(payload ? [['payload', payload] as const] : []),
     ...(location ? [['location', location] as const] : []),
   ];
+}
+
+/** An emergency alert, its receipt or its cancellation. */
+export function isUrgent({ heading }: Parcel): boolean {
+  return heading.alert !== undefined;
 }
 
 export function sizeOf(parcel: Parcel): number {
@@ -78,7 +84,7 @@ export class Deliveries {
       `INSERT INTO deliveries (recipient, parcel, communication, urgent, size, queued_at)
        VALUES (?, ?, ?, ?, ?, ?)`,
     );
-    const urgent = Number(parcel.heading.alert !== undefined);
+    const urgent = Number(isUrgent(parcel));
     const size = sizeOf(parcel);
     for (const recipient of recipients) insert.run(recipient, id, communication, urgent, size, now);
   }

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Database, isDamage, setAside } from '../../base/database.ts';
+import type { Database } from '../../base/database.ts';
 import type { Environment } from '../../base/environment.ts';
 import { Bindings, WantedGroups } from './bindings.ts';
 import { Communications } from './communications.ts';
@@ -9,6 +9,10 @@ import { HostedFiles, SpoolRecords } from './files.ts';
 import { GroupCommit } from './group-commit.ts';
 import { GroupStates } from './groups.ts';
 import { MIGRATIONS } from './migrations.ts';
+import { openOrReplace } from './open-database.ts';
+
+const LOSS =
+  'Held traffic and active alerts are lost. Tell users to raise alerts, and send what has no receipt, again.';
 
 /** The server's database. The two functions share the file and no table. */
 export class Store {
@@ -26,7 +30,7 @@ export class Store {
   readonly #groupCommit: GroupCommit;
 
   constructor(dataDir: string, env: Environment) {
-    const db = openOrSetAside(join(dataDir, 'server.db'), env);
+    const db = openOrReplace(join(dataDir, 'server.db'), MIGRATIONS, env, LOSS);
     this.#db = db;
     this.#groupCommit = new GroupCommit(db);
     this.bindings = new Bindings(db);
@@ -57,18 +61,5 @@ export class Store {
   close(): void {
     this.#groupCommit.flush();
     this.#db.close();
-  }
-}
-
-function openOrSetAside(path: string, { clock, log }: Environment): Database {
-  try {
-    return Database.open(path, MIGRATIONS);
-  } catch (error) {
-    if (!isDamage(error)) throw error;
-    const aside = setAside(path, clock.now());
-    log.error(
-      `The database is damaged and was moved to ${aside}. Messages held in it will not be delivered.`,
-    );
-    return Database.open(path, MIGRATIONS);
   }
 }

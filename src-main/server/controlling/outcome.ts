@@ -1,0 +1,40 @@
+import { MsrpError } from '../../msrp/errors.ts';
+import { isSuccess } from '../../sip/message.ts';
+import type { SipResponse } from '../../sip/types.ts';
+import { isTemporary } from '../core/rejection.ts';
+
+/** What came of one attempt at a delivery. */
+export type Outcome =
+  | { kind: 'delivered' }
+  /** It can never be delivered. */
+  | { kind: 'refused' }
+  /** `suspect` means that the recipient was in reach, so the fault may lie with this delivery itself. */
+  | { kind: 'later'; afterMs?: number; suspect?: boolean }
+  /** Its carrier has taken it out of the line. */
+  | { kind: 'left' };
+
+/** A peer's Retry-After is obeyed up to this. */
+const LONGEST_RETRY_AFTER_MS = 600_000;
+
+export function outcomeOf(response: SipResponse): Outcome {
+  if (isSuccess(response)) return { kind: 'delivered' };
+  if (!isTemporary(response)) return { kind: 'refused' };
+  const seconds = response.headers.number('Retry-After');
+  if (seconds) return { kind: 'later', afterMs: Math.min(seconds * 1000, LONGEST_RETRY_AFTER_MS) };
+  return { kind: 'later', suspect: response.status === 500 };
+}
+
+/** A bare 480 means out of coverage. One with a warning, like a 486, comes from a terminal in reach. */
+export function outcomeOfRefusedInvite(response: SipResponse): Outcome {
+  const { status, headers } = response;
+  const isExplained = headers.all('Warning').some((warning) => warning.startsWith('399 '));
+  const wasInReach = status === 486 || (status === 480 && isExplained);
+  const outcome = outcomeOf(response);
+  return wasInReach && !headers.has('Retry-After') ? { kind: 'later', suspect: true } : outcome;
+}
+
+/** Whether another session would fail in the same way. Not 413, which a recipient with a full disk says too. */
+export function isFinalMediaError(error: unknown): boolean {
+  if (!(error instanceof MsrpError)) return false;
+  return error.code === 'unacceptable' || [400, 403, 415].includes(error.status ?? 0);
+}
