@@ -6,7 +6,6 @@ import { run, say } from './project.js';
 const PACKAGES = [
   'chromium',
   'fonts-noto-core',
-  'iproute2',
   'kamailio',
   'kamailio-tls-modules',
   'kamailio-websocket-modules',
