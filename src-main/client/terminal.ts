@@ -208,7 +208,8 @@ export class Terminal {
     await this.#keeper.messaging?.inbox
       .takeInvite(invite)
       .catch((error: unknown) => this.#keeper.onFault(error));
-    if (!invite.answered) invite.reject(480);
+    // Not a bare 480, which a server may take for a refusal of this one offer and give up on.
+    if (!invite.answered) invite.reject(500, { headers: [['Retry-After', '5']] });
   }
 
   /** Work that no user waits on: a fault is handled, not thrown. */

@@ -1,7 +1,8 @@
 import { constants, open, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { syncFolder } from '../base/sync-folder.ts';
 import { asError } from './errors.ts';
-import { deferred, ignore } from './promises.ts';
+import { deferred } from './promises.ts';
 
 interface Batch {
   pieces: Buffer[];
@@ -105,11 +106,4 @@ function withoutFirst(bytes: number, pieces: Buffer[]): Buffer[] {
     skip -= piece.length - rest.length;
     return rest.length > 0 ? [rest] : [];
   });
-}
-
-/** Windows and some network file systems cannot flush a folder. */
-async function syncFolder(path: string): Promise<void> {
-  const folder = await open(path, 'r').catch(ignore);
-  await folder?.sync().catch(ignore);
-  await folder?.close();
 }

@@ -1,4 +1,4 @@
-import { listedValues, parameterOf, quote, type Header } from './header-syntax.ts';
+import { listedValues, parameterOf, quote } from './header-syntax.ts';
 import { parseDecimal } from './values.ts';
 
 /** The Reason header (RFC 3326) with protocol SIP. */
@@ -15,8 +15,8 @@ export const REASON = {
   cancelled: { cause: 487, text: 'cancelled' },
 } as const satisfies Record<string, Reason>;
 
-export function reasonHeader({ cause, text }: Reason): Header {
-  return ['Reason', `SIP;cause=${cause}${text === undefined ? '' : `;text=${quote(text)}`}`];
+export function formatReason({ cause, text }: Reason): string {
+  return `SIP;cause=${cause}${text === undefined ? '' : `;text=${quote(text)}`}`;
 }
 
 /** Causes of other protocols, such as Q.850, are numbered differently and so are passed over. */

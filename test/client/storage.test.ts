@@ -28,6 +28,8 @@ describeWithSmallDisk('a full disk', () => {
     expect(await far.deliverSds(sds(ids, '81'), text('Second'))).toBe(480);
     expect(typesOf(await far.take())).toBe('0501');
     expect(ann.status().notices).toMatchObject([{ kind: 'disk-full' }]);
+    const { response } = await (await far.offerFile(newIds(), 'plan.txt', Buffer.from('plan'))).answer();
+    expect([response.status, response.header('Retry-After')]).toEqual([500, '5']);
     expect(() => ann.sendText({ to: TO_BOB, text: 'Go' })).toThrow(/disk is full/);
 
     disk.free();

@@ -233,12 +233,25 @@ describe('cancelling', () => {
     await rig.clock.timerOf(1000);
     await sending.bye(CANCELLED);
     expect(await receiving.ended()).toBe(CANCELLED);
+    expect(noticesOf(await bob.take())).toMatchObject([{ message: 9, type: 2, ids }]);
     await spoolEmpties(rig);
 
     const again = ann.offer(BOB, { file, ids });
     const second = await bob.accept();
     await (await again.connect()).send(file);
     expect((await second.msrp.receiveMessage()).body.equals(file)).toBe(true);
+  });
+
+  test('by the sender while a link is dead: its recipient is told on return', async () => {
+    const rig = await Rig.start();
+    const [ann, bob] = await rig.crew('ann', 'bob');
+    const { ids, sending, receiving } = await underWay(ann, bob);
+    await sending.bye(CANCELLED);
+    // The BYE is written to the link, and never answered.
+    await receiving.dialog.nextRequest('BYE');
+    await rig.loseCoverage(bob);
+    const back = await rig.signIn('bob');
+    expect(noticesOf(await back.take())).toMatchObject([{ message: 9, type: 2, ids }]);
   });
 
   test('by the only recipient in mid-transfer', async () => {

@@ -8,7 +8,7 @@ import {
   serverHeaders,
 } from '../../src-main/wire/feature-tags.ts';
 import { isId, normalizeId, sameId } from '../../src-main/wire/identity.ts';
-import { parseReason, REASON, reasonHeader } from '../../src-main/wire/reason.ts';
+import { formatReason, parseReason, REASON } from '../../src-main/wire/reason.ts';
 import { parseWarning, warningHeader } from '../../src-main/wire/warning.ts';
 
 const REF = 'urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata';
@@ -77,8 +77,8 @@ describe('Warning', () => {
 
 describe('Reason', () => {
   test('is written on one line, whatever its text', () => {
-    expect(reasonHeader(REASON.succeeded)).toEqual(['Reason', 'SIP;cause=200;text="transmission succeeded"']);
-    expect(reasonHeader({ cause: 480, text: '"\r\nX' })[1]).toBe('SIP;cause=480;text="\\"  X"');
+    expect(formatReason(REASON.succeeded)).toBe('SIP;cause=200;text="transmission succeeded"');
+    expect(formatReason({ cause: 480, text: '"\r\nX' })).toBe('SIP;cause=480;text="\\"  X"');
   });
 
   test.each([

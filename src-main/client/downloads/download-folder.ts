@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { existsSync, statSync } from 'node:fs';
-import { link, mkdir, open, readdir, rename, rm, stat, statfs } from 'node:fs/promises';
+import { link, mkdir, readdir, rename, rm, stat, statfs } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { codeOf, UserError } from '../../base/errors.ts';
+import { syncFolder } from '../../base/sync-folder.ts';
 import { Turnstile } from '../../base/turnstile.ts';
 import { heldBytes } from '../../msrp/file-sink.ts';
 import type { Context } from '../context.ts';
@@ -112,11 +113,4 @@ async function moveUnlessTaken(from: string, to: string): Promise<boolean> {
     await rename(from, to);
   }
   return true;
-}
-
-async function syncFolder(path: string): Promise<void> {
-  // Windows cannot open a folder, and NTFS journals its names.
-  if (process.platform === 'win32') return;
-  const folder = await open(path);
-  await folder.sync().finally(() => folder.close());
 }

@@ -6,7 +6,7 @@ import type { MsrpSession } from '../../msrp/session.ts';
 import type { IncomingInvite, SipResponse, SipSession } from '../../sip/types.ts';
 import { readBodies, writeBodies, type McdataBodies } from '../../wire/bodies.ts';
 import { clientHeaders, contactTags, type Service } from '../../wire/feature-tags.ts';
-import { parseReason, REASON, reasonHeader, type Reason } from '../../wire/reason.ts';
+import { formatReason, parseReason, REASON, type Reason } from '../../wire/reason.ts';
 import {
   ACCEPT_TYPES,
   readSdp,
@@ -79,7 +79,7 @@ export class MediaCalls {
         await media.open(answer);
         await transmit(media, answer);
       });
-      void session.bye(reasonValue(REASON.succeeded));
+      void session.bye(formatReason(REASON.succeeded));
     } finally {
       media.close();
     }
@@ -140,7 +140,7 @@ export class MediaCalls {
       body: writeBodies({ ...call.bodies, sdp: writeSdp(offer) }),
       onProgress: call.onAnnounced,
     });
-    const cancel = (): void => invitation.cancel(reasonValue(reasonToStop(signal)));
+    const cancel = (): void => invitation.cancel(formatReason(reasonToStop(signal)));
     signal.addEventListener('abort', cancel);
     try {
       const { response, session } = await invitation.outcome;
@@ -172,7 +172,7 @@ export class MediaCalls {
       else media.close();
     });
     const stop = (): void => {
-      void session.bye(reasonValue(reasonToStop(signal)));
+      void session.bye(formatReason(reasonToStop(signal)));
       media.close();
     };
     if (signal.aborted) stop();
@@ -181,7 +181,7 @@ export class MediaCalls {
       await work();
     } catch (error) {
       if (error instanceof MsrpError) await pause(clock, WAIT_FOR_BYE_MS, dialogEnded.signal);
-      void session.bye(reasonValue(REASON.failed));
+      void session.bye(formatReason(REASON.failed));
       if (peerCause === REASON.cancelled.cause) throw new CancelledByPeer();
       // A release by policy, such as a limit on volume (13.2), would meet every new offer too.
       if (peerCause === REASON.succeeded.cause && error instanceof MsrpError && error.code === 'closed') {
@@ -222,8 +222,4 @@ function answerIn(response: SipResponse): MsrpDescription {
 
 function reasonToStop(signal: AbortSignal): Reason {
   return signal.reason instanceof Withdrawn ? REASON.cancelled : REASON.failed;
-}
-
-function reasonValue(reason: Reason): string {
-  return reasonHeader(reason)[1];
 }

@@ -1,6 +1,7 @@
 import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Clock } from '../../base/clock.ts';
+import { syncFolder } from '../../base/sync-folder.ts';
 
 /** At most this much of an upload's time is lost to a kill. */
 export const CHECKPOINT_MS = 1000;
@@ -44,11 +45,4 @@ export async function writeDurably(
   }
   await file.sync().finally(() => file.close());
   return size;
-}
-
-/** Makes a new file's name durable. Windows has no such step, and cannot open a folder. */
-async function syncFolder(path: string): Promise<void> {
-  if (process.platform === 'win32') return;
-  const folder = await open(path, 'r');
-  await folder.sync().finally(() => folder.close());
 }

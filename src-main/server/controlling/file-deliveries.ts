@@ -71,21 +71,19 @@ export class FileDeliveries {
     }
   }
 
-  /** The sender has cancelled. A recipient in a session hears it there, and one who only has the offer by MESSAGE. */
+  /** The sender has cancelled. All who have the offer are told by MESSAGE, since a BYE may go to a dead link. */
   async withdraw(id: number): Promise<void> {
     const { store } = this.#context;
     await store.commit(() => {
       const deliveries = store.deliveries.of(id);
       if (deliveries.length === 0) return;
-      const waiting = deliveries.filter((each) => each.state !== 'queued' && !this.#pursuitOf(each)?.leg);
       store.communications.setWithdrawn(id, true);
-      const recipients = waiting.map(({ recipient }) => recipient);
+      for (const delivery of deliveries) this.#queues.remove(delivery);
       this.#queues.tellUnavailable(
         store.communications.get(id),
-        recipients,
+        deliveries.filter(({ state }) => state !== 'queued').map(({ recipient }) => recipient),
         'FILE DELETED UNAVAILABLE TO DOWNLOAD',
       );
-      for (const delivery of deliveries) this.#queues.remove(delivery);
     });
   }
 

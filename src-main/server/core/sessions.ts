@@ -1,7 +1,7 @@
 import { isSecure } from '../../base/socket-address.ts';
 import type { SessionEnd } from '../../sip/types.ts';
 import type { McdataBodies } from '../../wire/bodies.ts';
-import { parseReason, REASON, reasonHeader } from '../../wire/reason.ts';
+import { formatReason, parseReason, REASON } from '../../wire/reason.ts';
 import { readSdp, type MsrpDescription } from '../../wire/sdp.ts';
 import { WireError } from '../../wire/wire-error.ts';
 import type { Context } from './context.ts';
@@ -9,9 +9,9 @@ import { congested, Rejection } from './rejection.ts';
 
 /** Reason header values for BYE and CANCEL. */
 export const BECAUSE = {
-  succeeded: reasonHeader(REASON.succeeded)[1],
-  failed: reasonHeader(REASON.failed)[1],
-  cancelled: reasonHeader(REASON.cancelled)[1],
+  succeeded: formatReason(REASON.succeeded),
+  failed: formatReason(REASON.failed),
+  cancelled: formatReason(REASON.cancelled),
 };
 
 /** How long a BYE may lag behind the end of its media, which comes over another connection. */
