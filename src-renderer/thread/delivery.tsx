@@ -58,7 +58,7 @@ export function Delivery({ item, sending }: Props): ReactNode {
         <>
           <StateLabel icon={CircleSlash} tone="neutral" text={words.withdrawn} />
           {!item.alert && (
-            <Remedy>
+            <Remedy {...sending}>
               <Button label={words.sendAgain} icon={RotateCw} onPress={retry} />
             </Remedy>
           )}
