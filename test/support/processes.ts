@@ -40,6 +40,8 @@ export class McdataProcess {
     createInterface({ input: this.child.stdout }).on('line', (line) => {
       this.stdout += `${line}\n`;
       if (!args.includes('--json')) return this.#news.emit('news');
+      // What is left over at the end has no line end: a kill cut it short.
+      if (this.child.stdout.readableEnded) return;
       const event = JSON.parse(line);
       this.events.push(event);
       this.#unclaimed.push(event);
