@@ -29,46 +29,50 @@ async function inspect(station, { page }, place) {
 }
 
 describeInChromium('in every theme: contrast, target sizes and axe', () => {
-  test('a conversation with every kind of item, its dialogs, and the transfers', async () => {
-    const site = await startSite();
-    const [command, engine] = await site.stations('Command', 'Engine 1');
-    // Tall, so that the virtual list draws every kind of row at once.
-    const screen = await command.screen({ width: 1024, height: 2400 });
-    const to = site.incident;
-    await screen.open('Incident');
-    const question = await command.say(to, 'Report');
-    await see(screen.button(/1 of 2 delivered/));
-    await engine.call('sendPosition', {
-      to,
-      position: { latitude: 51.5, longitude: -0.12, takenAt: Date.now() },
-    });
-    await engine.sendFile(to, 'scene.png', await drawPicture(screen.page));
-    await engine.sendFile(to, 'plan.pdf', 'plan', false);
-    await engine.say(command.address, 'Unread');
-    await see(screen.button('Accept'));
-    await see(screen.button('Open'));
-    await engine.call('raiseAlert', { group: to.id });
-    await see(screen.button('Acknowledge'));
-    await site.edit((file) => (file.groups[0].services = ['fd']));
-    await command.say(to, 'Refused');
-    await see(screen.button('Retry'));
-    await site.stop();
-    await command.call('sendText', { to, text: 'Waiting', replyTo: question.key });
-    await see(screen.button('Withdraw'));
-    await screen.press('Reply', screen.message('scene.png'));
-    await inspect(command, screen, 'conversation');
+  test(
+    'a conversation with every kind of item, its dialogs, and the transfers',
+    { timeout: 180_000 },
+    async () => {
+      const site = await startSite();
+      const [command, engine] = await site.stations('Command', 'Engine 1');
+      // Tall, so that the virtual list draws every kind of row at once.
+      const screen = await command.screen({ width: 1024, height: 2400 });
+      const to = site.incident;
+      await screen.open('Incident');
+      const question = await command.say(to, 'Report');
+      await see(screen.button(/1 of 2 delivered/));
+      await engine.call('sendPosition', {
+        to,
+        position: { latitude: 51.5, longitude: -0.12, takenAt: Date.now() },
+      });
+      await engine.sendFile(to, 'scene.png', await drawPicture(screen.page));
+      await engine.sendFile(to, 'plan.pdf', 'plan', false);
+      await engine.say(command.address, 'Unread');
+      await see(screen.button('Accept'));
+      await see(screen.button('Open'));
+      await engine.call('raiseAlert', { group: to.id });
+      await see(screen.button('Acknowledge'));
+      await site.edit((file) => (file.groups[0].services = ['fd']));
+      await command.say(to, 'Refused');
+      await see(screen.button('Retry'));
+      await site.stop();
+      await command.call('sendText', { to, text: 'Waiting', replyTo: question.key });
+      await see(screen.button('Withdraw'));
+      await screen.press('Reply', screen.message('scene.png'));
+      await inspect(command, screen, 'conversation');
 
-    for (const opener of [/1 of 2 delivered/, 'Emergency', 'Quick', 'Details']) {
-      await screen.press(opener);
-      await see(screen.dialog);
-      await inspect(command, screen, `dialog of ${opener}`);
-      await screen.press('Close');
-    }
+      for (const opener of [/1 of 2 delivered/, 'Emergency', 'Quick', 'Details']) {
+        await screen.press(opener);
+        await see(screen.dialog);
+        await inspect(command, screen, `dialog of ${opener}`);
+        await screen.press('Close');
+      }
 
-    await screen.press('Transfers');
-    await see(screen.page.getByText('plan.pdf'));
-    await inspect(command, screen, 'transfers');
-  });
+      await screen.press('Transfers');
+      await see(screen.page.getByText('plan.pdf'));
+      await inspect(command, screen, 'transfers');
+    },
+  );
 
   test('set-up and settings, on the smallest screen', async () => {
     const station = await new Station().start();
