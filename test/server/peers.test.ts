@@ -203,6 +203,14 @@ describe('another server, played raw', () => {
     expect(far.received.filter(({ status }) => status === 401)).toHaveLength(1);
   });
 
+  test('an identity that it asserts for a user of ours does not reach a terminal', async () => {
+    const { far, ann } = await start();
+    const headers = { 'P-Asserted-Identity': '<sip:cat@example.org>' };
+    const content = raw.content('sds', toAnn({ 'mcdata-calling-user-id': FAR_BOB }), headers);
+    const [, taken] = await Promise.all([far.request('MESSAGE', PSI, content), ann.take()]);
+    expect(taken.header('P-Asserted-Identity')).toBe(`<${FAR_BOB}>`);
+  });
+
   test('12.2.2.2 and 10.2.5.3.4 at the terminating participating function', async () => {
     const { rig, far, send, ann } = await start({ user: { cat: { receivesOnlyFrom: [ANN] } } });
     const from = { 'mcdata-calling-user-id': FAR_BOB };

@@ -225,10 +225,10 @@ export class Terminal {
       ids = raw.newIds(),
       elements = [[0x91, 0xa1]],
       from,
+      path = `msrp://127.0.0.1:9/raw${++sessions};tcp`,
       ...rest
     } = {},
   ) {
-    const path = `msrp://127.0.0.1:9/raw${++sessions};tcp`;
     const extra = file
       ? [
           raw.fileSelector(file),

@@ -20,8 +20,8 @@ interface Line {
   urgent: boolean;
   /** Cuts its next wait short. */
   wake: AbortController;
-  /** A delivery that was reported UNDELIVERED during the attempt in hand. */
-  disputed?: Delivery['id'];
+  /** The deliveries that were reported UNDELIVERED during the attempt in hand. */
+  disputed: Set<Delivery['id']>;
 }
 
 /** One delivery that keeps failing must not hold up a responder's queue for days. */
@@ -84,8 +84,7 @@ export class Queues {
 
   /** The recipient has reported UNDELIVERED, so a 200 that is still on its way does not count. */
   dispute({ id, recipient }: Delivery): void {
-    const line = this.#routineLines.get(recipient);
-    if (line) line.disputed = id;
+    this.#routineLines.get(recipient)?.disputed.add(id);
   }
 
   /** False if it had gone already. */
@@ -156,7 +155,7 @@ export class Queues {
   #work(recipient: string, urgent: boolean): void {
     const lines = urgent ? this.#alertLines : this.#routineLines;
     if (lines.has(recipient)) return;
-    const line: Line = { recipient, urgent, wake: new AbortController() };
+    const line: Line = { recipient, urgent, wake: new AbortController(), disputed: new Set() };
     lines.set(recipient, line);
     this.#context.tasks.run(this.#drain(line, lines));
   }
@@ -191,9 +190,9 @@ export class Queues {
       const parcel = this.#context.store.deliveries.parcelOf(delivery);
       return this.#carrierOf(parcel)(delivery, parcel);
     };
-    line.disputed = undefined;
+    line.disputed.clear();
     let outcome = await carry().catch((error: unknown) => this.outcomeOfError(error, recipient));
-    if (outcome.kind === 'delivered' && line.disputed === delivery.id)
+    if (outcome.kind === 'delivered' && line.disputed.has(delivery.id))
       outcome = { kind: 'later', suspect: true };
     if (isLastChance && outcome.kind === 'later' && outcome.suspect) outcome = { kind: 'refused' };
     try {

@@ -119,7 +119,9 @@ export class Terminating implements Procedures<Authority> {
     if (user === undefined) throw warning(199);
     const sender = readId(bodies.info?.callingUserId);
     const group = readId(bodies.info?.callingGroupId);
-    const identity = assertedIdentity(request) ?? readId(request.from);
+    const asserted = assertedIdentity(request) ?? readId(request.from);
+    // A terminal may show this identity, so one that is not the peer's to assert gives way to the sender's.
+    const identity = group !== undefined || speaksFor(asserted) ? asserted : (sender ?? asserted);
     const messages = bodies.signalling.map(decodeSignalling);
     const [message] = messages;
 
