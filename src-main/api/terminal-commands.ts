@@ -76,6 +76,8 @@ export const terminalCommands = {
   raiseAlert: command(z.strictObject({ group: id, position: position.optional() })).done(),
   cancelAlert: command(item).done(),
   acknowledgeAlert: command(item).done(),
+  /** Takes another user's acknowledged alert off this screen. It stays in force for everyone else. */
+  dismissAlert: command(item).done(),
 
   /** The receiver's last fix, with its time. */
   currentPosition: command(nothing).returns<ShownPosition | null>(),

@@ -93,6 +93,7 @@ export function commandsOf(parts: Parts): TerminalHandlers {
     },
     cancelAlert: ({ key }) => keeper.use(({ alerts }) => alerts.cancel(key)),
     acknowledgeAlert: ({ key }) => keeper.use(({ alerts }) => alerts.acknowledge(key)),
+    dismissAlert: ({ key }) => keeper.use(({ alerts }) => alerts.dismiss(key)),
 
     currentPosition: () => (receiver.fix ? withGridReference(receiver.fix) : null),
     parsePosition: ({ text }) => withGridReference(parsePosition(text)),

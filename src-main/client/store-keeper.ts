@@ -1,4 +1,4 @@
-import { statfsSync } from 'node:fs';
+import { existsSync, renameSync, statfsSync } from 'node:fs';
 import type { Notice } from '../api/model.ts';
 import type { Timer } from '../base/clock.ts';
 import { isDamage, setAside } from '../base/database.ts';
@@ -6,6 +6,7 @@ import type { Environment } from '../base/environment.ts';
 import { codeOf, isDiskFull, UserError } from '../base/errors.ts';
 import type { Messaging } from './messaging.ts';
 import { Store, storePath } from './store/store.ts';
+import { copiesPath } from './transfers/outgoing-copies.ts';
 
 const WATCH_MS = 1000;
 /** With less than this free, the disk counts as full. */
@@ -100,6 +101,8 @@ export class StoreKeeper {
       }
     }
     const aside = setAside(storePath(dataDir), env.clock.now());
+    // The new store knows nothing of these files, and would sweep them away.
+    if (existsSync(copiesPath(dataDir))) renameSync(copiesPath(dataDir), `${aside}-files`);
     this.#isDamaged = false;
     const text = `The message store was damaged and is kept as ${aside}. Send again what had not shown as sent.`;
     this.#add({ kind: 'database-damaged', text });

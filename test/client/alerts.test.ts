@@ -123,3 +123,14 @@ test("another's new alert sounds although the cancellation of their last one nev
   await far.deliver(fromBob(true));
   expect(ann.status().alerts).toMatchObject([{ acknowledged: false }]);
 });
+
+test("another's alert can be dismissed only once acknowledged, and that tells nobody", async () => {
+  const { far, ann } = await signedIn();
+  await far.deliver(fromBob(true));
+  const { key } = await ann.next('alert');
+  ann.dismissAlert({ key });
+  expect(ann.status().alerts).toHaveLength(1);
+  ann.acknowledgeAlert({ key });
+  ann.dismissAlert({ key });
+  expect([ann.status().alerts, await far.messages()]).toEqual([[], []]);
+});

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import {
   closeSync,
   copyFileSync,
+  mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
@@ -91,8 +92,11 @@ describe('a damaged database', () => {
     const dataDir = scratchDir();
     const rubbish = randomBytes(8192);
     writeFileSync(storeIn(dataDir), rubbish);
+    mkdirSync(join(dataDir, 'outgoing'));
+    writeFileSync(join(dataDir, 'outgoing', 'queued'), 'photo');
     const { far, ann } = await signedIn({}, { dataDir });
     expect(readFileSync(join(dataDir, setAsideIn(dataDir)[0]))).toEqual(rubbish);
+    expect(readdirSync(join(dataDir, `${setAsideIn(dataDir)[0]}-files`))).toEqual(['queued']);
     expect(ann.status().notices[0].text).toContain(setAsideIn(dataDir)[0]);
     ann.sendText({ to: TO_BOB, text: 'Go' });
     await far.take();

@@ -76,6 +76,13 @@ export class Alerts {
     });
   }
 
+  /** Takes another user's acknowledged alert off this screen only, for when its cancellation never came. */
+  dismiss(key: number): void {
+    const { store } = this.#context;
+    if (store.alerts.find(key)?.acknowledged && store.items.get(key).direction === 'in')
+      store.alerts.remove(key);
+  }
+
   errand(key: number, raise: boolean): Errand {
     const { network, store } = this.#context;
     const { sender, conversation, content } = store.items.get(key);

@@ -12,6 +12,10 @@ export type Copy = Pick<OutgoingFile, 'name' | 'size' | 'hash' | 'path' | 'media
 
 export const KEEP_FILES_MS = 7 * 24 * 3600_000;
 
+export function copiesPath(dataDir: string): string {
+  return join(dataDir, 'outgoing');
+}
+
 /** The terminal's own copy of each file it sends: the original may be edited, or leave on a memory card. */
 export class OutgoingCopies {
   readonly #context: Context;
@@ -21,7 +25,7 @@ export class OutgoingCopies {
 
   constructor(context: Context) {
     this.#context = context;
-    this.#folder = join(context.dataDir, 'outgoing');
+    this.#folder = copiesPath(context.dataDir);
   }
 
   /** Copies the file and hands the copy to `keep`, which stores it. If that throws, the copy goes. */
