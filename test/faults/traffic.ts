@@ -17,7 +17,7 @@ export class Traffic {
     this.#field = field;
   }
 
-  /** All orders but those whose terminal was killed before it answered. */
+  /** All orders but those that were refused, or whose terminal was killed before it answered. */
   get takenOrPending() {
     return [...this.orders.values()].filter(({ isQueued }) => isQueued !== false).length;
   }
@@ -56,9 +56,9 @@ export class Traffic {
     this.orders.set(label, order);
     sender.process.write({ command: 'send', ref: label, ...address, ...content });
     order.queued = sender.process
-      .next('queued', ({ ref }) => ref === label)
+      .next(['queued', 'rejected'], ({ ref }) => ref === label)
       .then(
-        () => (order.isQueued = true),
+        ({ event }) => (order.isQueued = event === 'queued'),
         () => (order.isQueued = false),
       );
     return order;

@@ -54,10 +54,14 @@ export class McdataProcess {
     });
   }
 
-  /** The oldest such event that no earlier call has returned. Rejects if the process ends without one. */
+  /**
+   * The oldest event of this name, or these names, that no earlier call has returned.
+   * Rejects if the process ends without one.
+   */
   next(name, matches = (event) => Boolean(event)) {
+    const names = [name].flat();
     return this.#until(`a "${name}" event`, () => {
-      const index = this.#unclaimed.findIndex((event) => event.event === name && matches(event));
+      const index = this.#unclaimed.findIndex((event) => names.includes(event.event) && matches(event));
       return index < 0 ? undefined : this.#unclaimed.splice(index, 1)[0];
     });
   }
