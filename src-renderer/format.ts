@@ -3,7 +3,7 @@ import { strings } from './strings.ts';
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
-const HOUR = 60 * MINUTE;
+export const HOUR = 60 * MINUTE;
 const DAY = 24 * HOUR;
 
 // Building a formatter costs far more than using one.

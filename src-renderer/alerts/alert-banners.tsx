@@ -1,7 +1,7 @@
 import { BellOff, Check, CircleAlert, Clock, Siren, VolumeX } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { Alert } from '../../src-main/api/model.ts';
-import { formatDegrees, formatMgrs, formatTime, MINUTE } from '../format.ts';
+import { formatDegrees, formatMgrs, formatTime, HOUR, MINUTE } from '../format.ts';
 import { act } from '../host.ts';
 import { openConversation } from '../state/navigation.ts';
 import { useStore, useWhole } from '../state/store.ts';
@@ -58,7 +58,7 @@ function Banner({ alert }: { alert: Alert }): ReactNode {
         </p>
         {failure && <FailureText failure={failure} />}
       </div>
-      {own ? <OwnActions alert={alert} /> : <RecipientActions alert={alert} />}
+      {own ? <OwnActions alert={alert} /> : <RecipientActions alert={alert} now={now} />}
     </div>
   );
 }
@@ -76,11 +76,16 @@ function OwnActions({ alert: { key, state } }: { alert: Alert }): ReactNode {
   );
 }
 
-function RecipientActions({ alert }: { alert: Alert }): ReactNode {
-  const { key, group, acknowledged } = alert;
-  return acknowledged ? (
-    <Button label={words.show} onPress={() => openConversation({ kind: 'group', id: group.id }, key)} />
-  ) : (
-    <Button label={words.acknowledge} icon={Check} onPress={() => acknowledge(alert)} />
+function RecipientActions({ alert, now }: { alert: Alert; now: number }): ReactNode {
+  const { key, group, acknowledged, raisedAt } = alert;
+  if (!acknowledged)
+    return <Button label={words.acknowledge} icon={Check} onPress={() => acknowledge(alert)} />;
+  // Its cancellation may never come, as when the user has left the group.
+  const isStale = now - raisedAt >= HOUR;
+  return (
+    <>
+      <Button label={words.show} onPress={() => openConversation({ kind: 'group', id: group.id }, key)} />
+      {isStale && <Button label={strings.common.dismiss} onPress={() => act('dismissAlert', { key })} />}
+    </>
   );
 }

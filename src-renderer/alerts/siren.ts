@@ -44,8 +44,9 @@ export function soundAlerts(): void {
     if (!status.get()) silenced.set([]);
     review();
   });
-  for (const press of ['pointerup', 'keydown'])
-    window.addEventListener(press, () => void siren?.resume(), true);
+  // It rejects when the same press acknowledges the alert, and so closes the sound.
+  const resume = (): void => void siren?.resume().catch(() => undefined);
+  for (const press of ['pointerup', 'keydown']) window.addEventListener(press, resume, true);
 }
 
 /** A looping buffer needs no timer, which a hidden page would slow down. */

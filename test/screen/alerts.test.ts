@@ -81,6 +81,20 @@ describeInChromium('an emergency alert', () => {
     ]);
   });
 
+  test('that nobody cancels can be dismissed, but only after an hour', async () => {
+    const site = await startSite();
+    const [command, engine] = await site.stations('Command', 'Engine 1');
+    const screen = await command.screen({ clock: true });
+    await engine.call('raiseAlert', { group: site.incident.id });
+    await screen.press('Acknowledge');
+    await see(screen.button('Show'));
+    expect(await screen.button('Dismiss').count()).toBe(0);
+    await screen.page.clock.fastForward('01:02:00');
+    await screen.press('Dismiss');
+    await gone(screen.alerts);
+    expect((await engine.call('status')).alerts).toMatchObject([{ state: 'active' }]);
+  });
+
   test('that is refused says why, and can be tried again', async () => {
     const site = await startSite((file) => (file.users[1].rights = { alert: false }));
     const [engine] = await site.stations('Engine 1');

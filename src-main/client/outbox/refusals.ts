@@ -94,8 +94,8 @@ export function refusalOf(response: SipResponse, to: string): Setback {
   const passes = isServerTrouble || (headers.has('Retry-After') && warning === undefined);
   const sentence =
     (BY_WARNING as Record<number, Sentence | undefined>)[warning ?? 0] ??
-    BY_STATUS[status] ??
-    (passes ? serverTrouble : notUnderstood);
+    // What is tried again by itself must not tell the user to send it again.
+    (passes ? serverTrouble : (BY_STATUS[status] ?? notUnderstood));
   const failure: Failure = { reason: `${sentence(to)}.`, status, warning };
   return new Setback(failure, { retry: passes ? 'for-a-while' : 'never', retryAfterMs });
 }
