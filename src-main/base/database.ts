@@ -73,7 +73,7 @@ export class Database {
   sql<Row = never>(text: string): Statement<Row> {
     let statement = this.#statements.get(text);
     if (!statement) {
-      statement = this.#sqlite.prepare(text);
+      statement = this.#sqlite.prepare(plannedOnce(text));
       this.#statements.set(text, statement);
     }
     return statement as Statement<Row>;
@@ -138,6 +138,14 @@ export class Database {
     // A full disk has already rolled the transaction back.
     if (this.#sqlite.inTransaction) this.sql('ROLLBACK').run();
   }
+}
+
+/**
+ * SQLite compiles a query again at every run if the value of a parameter might change its plan, which costs
+ * several times the query. A unary plus changes no value and keeps the planner from looking.
+ */
+function plannedOnce(text: string): string {
+  return text.replace(/(?<=[=<>] |LIMIT )\?/g, '+?');
 }
 
 function formatOf(sqlite: Sqlite.Database, migrations: readonly string[]): number {
