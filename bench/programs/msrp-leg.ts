@@ -1,5 +1,6 @@
 // One end of an MSRP file transfer, with no SIP: the bench carries the offer and the answer.
 import { systemEnvironment } from '../../src-main/base/environment.ts';
+import { collectBuffersEarly } from '../../src-main/hosts/cli/heap.ts';
 import { MsrpEndpoint } from '../../src-main/msrp/endpoint.ts';
 import { FileSink } from '../../src-main/msrp/file-sink.ts';
 import { fileSource, hashFile } from '../../src-main/msrp/files.ts';
@@ -44,4 +45,5 @@ async function receive() {
   }
 }
 
+collectBuffersEarly();
 await (role === 'send' ? send() : receive());

@@ -1,9 +1,10 @@
-// The baseline for files: plain TCP into a file, with SHA-1 and fsync at the receiver. None of our code runs.
+// The baseline for files: plain TCP into a file, with SHA-1 and fsync at the receiver.
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { createReadStream, createWriteStream } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { pipeline } from 'node:stream/promises';
+import { collectBuffersEarly } from '../../src-main/hosts/cli/heap.ts';
 import { commands, report } from '../support/events.ts';
 
 /** Node's default of 64 KiB would make this an easier baseline. */
@@ -39,4 +40,5 @@ async function receive() {
   while (!(await offers.next()).done) report('answer', { address: { host, port: server.address().port } });
 }
 
+collectBuffersEarly();
 await (role === 'send' ? send() : receive());

@@ -7,6 +7,7 @@ import { hasDisplay, openWithSystem } from '../browser/system-opener.ts';
 import { claimTerminalFolder } from '../terminal-folder.ts';
 import { describeFailure } from './event-text.ts';
 import { failureOf, itemEvent } from './events.ts';
+import { collectBuffersEarly } from './heap.ts';
 import { loggingEnvironment } from './log.ts';
 import type { TerminalOptions } from './options.ts';
 import { note, showProgress, type Print } from './output.ts';
@@ -25,6 +26,7 @@ export function openHeadless(options: TerminalOptions, print: Print): Terminal {
       if (hasDisplay()) await openWithSystem(url).catch((error: unknown) => note(messageOf(error)));
     },
   });
+  collectBuffersEarly();
   printTraffic(terminal, print);
   terminal.events.on('notice', ({ text }) => note(text));
   if (process.stderr.isTTY) showTransfers(terminal);

@@ -7,6 +7,7 @@ import { hasDisplay } from '../browser/system-opener.ts';
 import { defaultDataDir } from '../installation.ts';
 import { runElectron } from './electron-process.ts';
 import { Exit, stopRequested } from './exit.ts';
+import { collectBuffersEarly } from './heap.ts';
 import type { CommonOptions } from './options.ts';
 import { note, printer } from './output.ts';
 
@@ -59,6 +60,7 @@ async function runInBrowser(
   ]);
   const desktop = new BrowserDesktop();
   const shown = await launch(wanted, desktop, loggingEnvironment(options));
+  collectBuffersEarly();
   printer(options)({ event: 'ready', urls: shown.urls });
   if (options.open && hasDisplay())
     await desktop.openTabs().catch((error: unknown) => note(messageOf(error)));
