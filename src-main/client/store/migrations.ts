@@ -43,8 +43,9 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX items_by_conversation ON items (conversation);
   CREATE INDEX items_unread ON items (conversation) WHERE unread;
 
+  -- A start of a word with no index of its length is looked up in full, however few results are wanted.
   CREATE VIRTUAL TABLE words USING fts5 (
-    text, content = '', columnsize = 0, prefix = '2 3', tokenize = 'unicode61 remove_diacritics 2'
+    text, content = '', columnsize = 0, prefix = '2 3 4 5 6 7 8', tokenize = 'unicode61 remove_diacritics 2'
   );
 
   CREATE TABLE files (
