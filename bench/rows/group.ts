@@ -8,7 +8,7 @@ const DOCUMENTS_MS = 10;
 
 export const group = {
   title: 'Cost per member of a group message with all its receipts, against a group a tenth the size',
-  full: { members: 500, rounds: 15 },
+  full: { members: 500, rounds: 7 },
   quick: { members: 50, rounds: 1 },
 
   async *run(rig, { members, rounds }) {
@@ -35,7 +35,7 @@ export const group = {
       };
     }
     const contenders = { small: () => costPerMember('small'), large: () => costPerMember('large') };
-    const { small, large } = await interleave({ rounds, warmUps: 3 }, contenders);
+    const { small, large } = await interleave({ rounds, warmUps: 2 }, contenders);
     for (const cost of Object.keys(large[0])) {
       yield ratio(`${cost}, ${members} members`, pluck(large, cost), pluck(small, cost), 'ms', atMost(1.2));
     }

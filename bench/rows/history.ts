@@ -9,8 +9,18 @@ import { atMost, figure, interleave, median, pluck, ratio, rounded } from '../su
 import { Site, TEXT } from '../support/site.ts';
 import { NORTH, storeHistory } from '../support/stored-history.ts';
 
-/** Rare, common, absent, half typed, and the start of a word that differs in every message. */
-const QUERIES = ['report777', 'water', 'zebra', 'hy', 'evac', 'north gate clear', 'smoke report12', 'report'];
+/** Rare, long, common, absent, half typed, and the start of a word that differs in every message. */
+const QUERIES = [
+  'report777',
+  'generator perimeter',
+  'water',
+  'zebra',
+  'hy',
+  'evac',
+  'north gate clear',
+  'smoke report12',
+  'report',
+];
 const ARRIVALS_PER_SECOND = 100;
 const WHEEL_PIXELS = 120;
 const FRAME_MS = 16;

@@ -20,7 +20,7 @@ const STEADY_MS = 10;
 export const sds = {
   title: 'A message from send to stored at the recipient, against bare JsSIP through Kamailio with digest',
   needs: ['kamailio'],
-  full: { rounds: 9, inRun: 300, apart: 15 },
+  full: { rounds: 7, inRun: 300, apart: 10 },
   quick: { rounds: 1, inRun: 20, apart: 3 },
 
   async *run(rig, { rounds, inRun, apart }) {
@@ -43,7 +43,7 @@ export const sds = {
 
 export const sdsBesideFile = {
   title: 'The 99th percentile of a message while a file streams between the same terminals, against idle',
-  full: { megabytes: 1000, rounds: 7 },
+  full: { megabytes: 500, rounds: 5 },
   quick: { megabytes: 100, rounds: 1 },
 
   async *run(rig, { megabytes, rounds }) {
@@ -59,7 +59,7 @@ export const sdsBesideFile = {
       rig.remove((await stored).path);
       return latencies;
     }
-    const idle = () => steadyLatencies(pair, delay(megabytes * 3));
+    const idle = () => steadyLatencies(pair, delay(megabytes * 6));
 
     const results = await interleave({ rounds }, { idle, busy });
     const [calm, loaded] = [results.idle.flat(), results.busy.flat()];

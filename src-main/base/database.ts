@@ -42,6 +42,8 @@ export class Database {
       // On macOS a plain fsync leaves the data in the drive's cache.
       sqlite.pragma('fullfsync = ON');
       sqlite.pragma('foreign_keys = ON');
+      // Otherwise a savepoint over more than a few pages makes and removes a temporary file.
+      sqlite.pragma('temp_store = MEMORY');
       if (version < migrations.length) {
         sqlite.transaction(() => {
           for (const migration of migrations.slice(version)) sqlite.exec(migration);
