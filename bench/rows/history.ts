@@ -5,9 +5,9 @@ import WebSocket from 'ws';
 import { BRIDGE_PATH } from '../../src-main/api/browser-protocol.ts';
 import { findProgram } from '../../test/support/needs.ts';
 import { now } from '../support/events.ts';
-import { atMost, figure, interleave, median, pluck, ratio, rounded } from '../support/figures.ts';
+import { atLeast, atMost, figure, interleave, median, pluck, ratio, rounded } from '../support/figures.ts';
 import { Site, TEXT } from '../support/site.ts';
-import { NORTH, storeHistory } from '../support/stored-history.ts';
+import { newestKey, NORTH, storeHistory } from '../support/stored-history.ts';
 
 /** Rare, long, common, absent, half typed, and the start of a word that differs in every message. */
 const QUERIES = [
@@ -22,12 +22,13 @@ const QUERIES = [
   'report',
 ];
 const ARRIVALS_PER_SECOND = 100;
+const LONG_TASK_MS = 50;
 const WHEEL_PIXELS = 120;
 const FRAME_MS = 16;
 
 export const history = {
   title: 'Start, open a conversation and search with a large store, against a hundredth of it',
-  full: { messages: 1_000_000, rounds: 9 },
+  full: { messages: 1_000_000, rounds: 5 },
   quick: { messages: 20_000, rounds: 1 },
 
   async *run(rig, { messages, rounds }) {
@@ -53,9 +54,15 @@ export const scrolling = {
 
   async *run(rig, { messages, seconds }) {
     const site = await Site.start(rig);
-    const ann = await site.signIn('ann');
-    const { url } = await openApp(rig, site, await storeHistory(rig, messages));
-    const browser = await chromium.launch({ executablePath: findProgram('chromium'), handleSIGINT: false });
+    const feeder = rig.program('feeder', [rig.folder('feeder'), JSON.stringify(site.account('ann'))]);
+    await feeder.next('ready');
+    const dataDir = await storeHistory(rig, messages);
+    const { url } = await openApp(rig, site, dataDir);
+    const browser = await chromium.launch({
+      executablePath: findProgram('chromium'),
+      handleSIGINT: false,
+      args: ['--disable-gpu'],
+    });
     rig.defer(() => browser.close());
     const page = await browser.newPage({ viewport: { width: 1366, height: 768 } });
     await page.goto(url);
@@ -70,12 +77,24 @@ export const scrolling = {
     };
     for (const [phase, pixels] of Object.entries(phases)) {
       await browser.startTracing(page, { categories: ['disabled-by-default-devtools.timeline'] });
-      const [count] = await Promise.all([arrive(ann, seconds), turnWheel(page, pixels, seconds)]);
+      const before = newestKey(dataDir);
+      feeder.write({ to: NORTH, text: TEXT, perSecond: ARRIVALS_PER_SECOND, seconds });
+      await Promise.all([feeder.next('done'), turnWheel(page, pixels, seconds)]);
+      const perSecond = (newestKey(dataDir) - before) / seconds;
       const tasks = mainThreadTasks(await browser.stopTracing());
-      await ann.take('sent', count);
-      const longest = Math.max(...tasks);
-      const among = `${tasks.length} tasks and ${count} arrivals in ${seconds} s`;
-      yield figure(`${phase}: longest task ${rounded(longest)} ms, with ${among}`, longest, atMost(50));
+      const [longest, mostCpu] = ['wallMs', 'cpuMs'].map((time) => Math.max(...pluck(tasks, time)));
+      const over = tasks.filter(({ wallMs }) => wallMs > LONG_TASK_MS).length;
+      yield figure(
+        `${phase}: ${rounded(perSecond)} stored a second`,
+        perSecond,
+        atLeast(0.95 * ARRIVALS_PER_SECOND),
+      );
+      yield figure(
+        `${phase}: ${over} of ${tasks.length} tasks were long. ` +
+          `Most processor time ${rounded(mostCpu)} ms, longest ${rounded(longest)} ms`,
+        longest,
+        atMost(LONG_TASK_MS),
+      );
     }
   },
 };
@@ -114,29 +133,17 @@ async function call(bridge, name, input) {
   throw new Error(`The app ended during ${name}.`);
 }
 
-/** Makes up for a late timer, so that the rate holds on a busy machine. */
-async function arrive(sender, seconds) {
-  const start = now();
-  const count = seconds * ARRIVALS_PER_SECOND;
-  for (let n = 0; n < count; n++) {
-    const earlyMs = start + (n * 1000) / ARRIVALS_PER_SECOND - now();
-    if (earlyMs > 0) await delay(earlyMs);
-    sender.write({ command: 'send', group: NORTH.id, text: `${n}: ${TEXT}` });
-  }
-  return count;
-}
-
 async function turnWheel(page, pixels, seconds) {
   const end = now() + seconds * 1000;
   while (pixels !== 0 && now() < end) await Promise.all([page.mouse.wheel(0, pixels), delay(FRAME_MS)]);
 }
 
-/** How long each task took, in milliseconds of wall time. */
+/** A task's wall time includes any that the thread spent waiting for a core. */
 function mainThreadTasks(trace) {
   const { traceEvents } = JSON.parse(trace);
   const mainThreads = traceEvents.filter(({ args }) => args?.name === 'CrRendererMain');
   const isOnMainThread = ({ pid, tid }) => mainThreads.some((main) => main.pid === pid && main.tid === tid);
   const tasks = traceEvents.filter((event) => event.name === 'RunTask' && event.dur && isOnMainThread(event));
   if (tasks.length === 0) throw new Error("Chromium's trace shows no tasks.");
-  return tasks.map(({ dur }) => dur / 1000);
+  return tasks.map(({ dur, tdur = 0 }) => ({ wallMs: dur / 1000, cpuMs: tdur / 1000 }));
 }

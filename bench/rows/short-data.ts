@@ -15,7 +15,9 @@ import { idOf, startPair, textTo } from '../support/site.ts';
 
 /** Longer than TDU1, so that a message's receipt is home before the next one leaves. */
 const APART_MS = 150;
-const STEADY_MS = 10;
+/** Well within what the path can carry, so that the idle case has no queue. */
+const STEADY_MS = 50;
+const CLEAN_UP_MS = 2000;
 
 export const sds = {
   title: 'A message from send to stored at the recipient, against bare JsSIP through Kamailio with digest',
@@ -43,7 +45,7 @@ export const sds = {
 
 export const sdsBesideFile = {
   title: 'The 99th percentile of a message while a file streams between the same terminals, against idle',
-  full: { megabytes: 500, rounds: 5 },
+  full: { megabytes: 500, rounds: 7 },
   quick: { megabytes: 100, rounds: 1 },
 
   async *run(rig, { megabytes, rounds }) {
@@ -56,10 +58,12 @@ export const sdsBesideFile = {
       await ann.next('queued');
       const stored = bob.next('file');
       const latencies = await steadyLatencies(pair, stored);
+      // The server's removal of its spool must not fall into an idle turn.
+      await delay(CLEAN_UP_MS);
       rig.remove((await stored).path);
       return latencies;
     }
-    const idle = () => steadyLatencies(pair, delay(megabytes * 6));
+    const idle = () => steadyLatencies(pair, delay(megabytes * 8));
 
     const results = await interleave({ rounds }, { idle, busy });
     const [calm, loaded] = [results.idle.flat(), results.busy.flat()];

@@ -19,6 +19,8 @@ export class Program {
   constructor([command, ...args]) {
     this.#child = spawn(command, args);
     this.#child.stderr.on('data', (text) => (this.#stderr = (this.#stderr + text).slice(-2000)));
+    // The wait for its next event says why it has ended.
+    this.#child.stdin.on('error', () => {});
     createInterface({ input: this.#child.stdout }).on('line', (line) => {
       const event = { at: now(), ...JSON.parse(line) };
       (this.#unclaimed[event.event] ??= []).push(event);

@@ -5,7 +5,7 @@ import { idOf } from './site.ts';
 
 export const NORTH = { kind: 'group', id: idOf('north') };
 
-const BATCH = 10_000;
+const BATCH = 100_000;
 const OTHER_CONVERSATIONS = 50;
 const WORDS = `water scene engine north gate road crew clear hydrant smoke medic bridge sector closed second
   relief staging pressure command casualty evacuate perimeter generator shelter`.split(/\s+/);
@@ -21,6 +21,8 @@ function textOf(n) {
 export async function storeHistory(rig, count) {
   const dataDir = rig.folder('history');
   const store = Store.open(dataDir);
+  // Only for filling it: the product opens the store with its own settings.
+  store.db.sql('PRAGMA cache_size = -1000000').run();
   const threadId = randomUUID();
   const start = Date.now() - count * 1000;
 
@@ -52,4 +54,12 @@ export async function storeHistory(rig, count) {
   }
   store.db.close();
   return dataDir;
+}
+
+/** It rises by one with each message that North gets. */
+export function newestKey(dataDir) {
+  const store = Store.openReadOnly(dataDir);
+  const [{ key }] = store.items.before(NORTH, Number.MAX_SAFE_INTEGER, 1);
+  store.db.close();
+  return key;
 }
