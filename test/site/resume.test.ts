@@ -101,7 +101,10 @@ test('a database of format 1 opens, with its file and its grant', async () => {
   const dataDir = scratchDir();
   const id = 'f'.repeat(32);
   mkdirSync(join(dataDir, 'content', 'files'), { recursive: true });
-  copyFileSync(join(import.meta.dirname, '../fixtures/content-format-1.db'), join(dataDir, 'content', 'content.db'));
+  copyFileSync(
+    join(import.meta.dirname, '../fixtures/content-format-1.db'),
+    join(dataDir, 'content', 'content.db'),
+  );
   writeFileSync(join(dataDir, 'content', 'files', id), 'kept');
   const env = testEnvironment();
   env.clock.set(Date.UTC(2026, 0, 1));

@@ -14,11 +14,9 @@ export function exportConversation(
   address: Address,
   format: ExportFormat,
 ): Iterable<string> {
-  const records = store.items
-    .all(address)
-    .map((item): RecordedItem => ({
-      item: views.item(item),
-      roll: item.direction === 'out' ? views.roll(item) : [],
-    }));
+  const records = store.items.all(address).map((item): RecordedItem => ({
+    item: views.item(item),
+    roll: item.direction === 'out' ? views.roll(item) : [],
+  }));
   return format === 'csv' ? toCsv(records) : toHtml(views.contact(address.id), records);
 }
