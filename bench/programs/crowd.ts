@@ -1,37 +1,54 @@
 // Many users in one process, each with a connection and a data folder of its own.
-// A `terminal` is the whole client. A `network` only signs in and keeps its link alive, and so needs no store.
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { systemEnvironment } from '../../src-main/base/environment.ts';
-import { parseAccount } from '../../src-main/client/account/account.ts';
-import { Network } from '../../src-main/client/network/network.ts';
+import { parseAccount, serversOf } from '../../src-main/client/account/account.ts';
+import { openNetworkContext } from '../../src-main/client/network/context.ts';
+import { Session } from '../../src-main/client/network/session.ts';
 import { Terminal } from '../../src-main/client/terminal.ts';
+import { SipEndpoint } from '../../src-main/sip/endpoint.ts';
 import { commands, report } from '../support/events.ts';
 
 const AT_ONCE = 25;
 
 const [kind, dir] = process.argv.slice(2);
 const env = systemEnvironment();
-const users = [];
-let dropped = 0;
+const endpoint = new SipEndpoint({ env, receiver: {}, limits: { maxConnections: Infinity } });
+const counts = { signedIn: 0, dropped: 0 };
 
-async function signIn(accountFile) {
-  const dataDir = join(dir, accountFile.sip.username);
-  const options = { account: parseAccount(accountFile, dataDir), dataDir, env };
-  const user = kind === 'terminal' ? Terminal.open(options) : new Network(options);
-  const events = user.events ?? user;
-  users.push(user);
-  const ready = once(events, 'ready');
-  user.start();
-  await ready;
-  events.on('connection', ({ state }) => (dropped += Number(state === 'offline')));
+const SIGN_IN = {
+  /** The whole client. */
+  terminal(options) {
+    const terminal = Terminal.open(options);
+    terminal.start();
+    return once(terminal.events, 'ready');
+  },
+
+  /** Only the client's sign-in and keep-alives, which is light enough for thousands. It never reconnects. */
+  async session(options) {
+    const { sip, tls: trust } = options.account;
+    const link = await endpoint.connect(serversOf(options.account)[0], { trust, login: sip });
+    const context = openNetworkContext(options, { onDirectoryChange() {} });
+    await new Promise((ready, fail) => {
+      const session = new Session(context, link, { ready, waiting: fail });
+      void session.run().then((cause) => {
+        counts.dropped++;
+        fail(cause);
+      });
+    });
+  },
+};
+
+async function signInEach(accountFiles) {
+  for (const accountFile of accountFiles) {
+    const dataDir = join(dir, accountFile.sip.username);
+    await SIGN_IN[kind]({ account: parseAccount(accountFile, dataDir), dataDir, env });
+    counts.signedIn++;
+  }
 }
 
 for await (const { accounts } of commands()) {
   const waiting = accounts.values();
-  const signInEach = async () => {
-    for (const account of waiting) await signIn(account);
-  };
-  await Promise.all(Array.from({ length: AT_ONCE }, signInEach));
-  report('ready', { signedIn: users.length, dropped });
+  await Promise.all(Array.from({ length: AT_ONCE }, () => signInEach(waiting)));
+  report('ready', counts);
 }

@@ -1,7 +1,8 @@
+import { mkdtempSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
+import { now } from '../support/events.ts';
 import { figure, median, percentile, repeat, rounded } from '../support/figures.ts';
 import { namesOf, startPair } from '../support/site.ts';
-import { now } from '../support/events.ts';
 import { latency } from './short-data.ts';
 
 const GROUP_SIZE = 50;
@@ -9,7 +10,7 @@ const MESSAGES = 200;
 
 export const capacity = {
   title: 'Signed-in terminals on one server process, with TLS',
-  full: { steps: 4, perStep: 2500, seconds: 20 },
+  full: { steps: 4, perStep: 2500, seconds: 15 },
   quick: { steps: 1, perStep: 100, seconds: 2 },
 
   async *run(rig, { steps, perStep, seconds }) {
@@ -18,7 +19,9 @@ export const capacity = {
     const waiting = Object.values(groups).flat();
     const pair = await startPair(rig, { tls: true, groups });
     const { site } = pair;
-    const crowd = rig.program('crowd', ['network', rig.folder('crowd')]);
+    // The crowd is only the load, so its own state need not wait for a disk.
+    const crowdDir = rig.adopt(mkdtempSync('/dev/shm/mcdata-bench-'), (dir) => rig.remove(dir));
+    const crowd = rig.program('crowd', ['session', crowdDir]);
 
     while (waiting.length > 0) {
       // A crowd that fetched documents would be busier than the server that it shares the machine with.
