@@ -10,7 +10,8 @@ const MESSAGES = 200;
 
 export const capacity = {
   title: 'Signed-in terminals on one server process, with TLS',
-  full: { steps: 4, perStep: 2500, seconds: 15 },
+  // The server takes 5,000 connections from one address, and the crowd has only one.
+  full: { steps: 2, perStep: 2450, seconds: 15 },
   quick: { steps: 1, perStep: 100, seconds: 2 },
 
   async *run(rig, { steps, perStep, seconds }) {

@@ -45,10 +45,10 @@ export const sds = {
 
 export const sdsBesideFile = {
   title: 'The 99th percentile of a message while a file streams between the same terminals, against idle',
-  full: { megabytes: 500, rounds: 7 },
-  quick: { megabytes: 100, rounds: 1 },
+  full: { megabytes: 500, rounds: 7, idleSeconds: 30 },
+  quick: { megabytes: 100, rounds: 1, idleSeconds: 2 },
 
-  async *run(rig, { megabytes, rounds }) {
+  async *run(rig, { megabytes, rounds, idleSeconds }) {
     const file = rig.randomFile(megabytes);
     const pair = await startPair(rig);
     const { ann, bob } = pair;
@@ -58,15 +58,17 @@ export const sdsBesideFile = {
       await ann.next('queued');
       const stored = bob.next('file');
       const latencies = await steadyLatencies(pair, stored);
-      // The server's removal of its spool must not fall into an idle turn.
+      // The server's removal of its spool must not fall into the next round.
       await delay(CLEAN_UP_MS);
       rig.remove((await stored).path);
       return latencies;
     }
-    const idle = () => steadyLatencies(pair, delay(megabytes * 8));
+    const idle = (seconds) => steadyLatencies(pair, delay(seconds * 1000));
 
-    const results = await interleave({ rounds }, { idle, busy });
-    const [calm, loaded] = [results.idle.flat(), results.busy.flat()];
+    // Not in turns: the disk stays slow for a while after a file, which would flatter the difference.
+    await idle(idleSeconds / 3);
+    const calm = await idle(idleSeconds);
+    const loaded = (await repeat(rounds, busy)).flat();
     const moreMs = percentile(loaded, 0.99) - percentile(calm, 0.99);
     const describe = (all) =>
       `${rounded(percentile(all, 0.99))} ms (median ${rounded(median(all))}, n=${all.length})`;
