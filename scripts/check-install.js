@@ -6,7 +6,8 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSy
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { freePort, spawnMcdata } from '../test/support/processes.ts';
+import { freePort } from '../test/support/ports.ts';
+import { spawnMcdata } from '../test/support/processes.ts';
 import { root, run } from './project.js';
 
 const LONGEST_RUN_MS = 120_000;

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createAuthority } from '../../test/support/certificates.ts';
-import { freePorts } from '../../test/support/kamailio.ts';
+import { freePorts } from '../../test/support/ports.ts';
 import { LOOPBACK } from './rig.ts';
 
 const PASSWORD = 'secret';

@@ -1,6 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { freePort } from '../support/ports.ts';
 
 /** An offer names the server's own MSRP port, so the proxy has the same ports on another loopback address. */
 export const PROXY_HOST = '127.0.0.2';
@@ -81,7 +82,7 @@ export class FaultyProxy extends EventEmitter {
       const server = createServer({ allowHalfOpen: true, noDelay: true }, (near) =>
         proxy.#admit(protocol, near),
       );
-      await once(server.listen(0, PROXY_HOST), 'listening');
+      await once(server.listen(await freePort(), PROXY_HOST), 'listening');
       proxy.ports[protocol] = server.address().port;
       proxy.#servers.push(server);
     }

@@ -1,7 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { freePort, projectRoot, runMcdata, startMcdata } from '../support/processes.ts';
+import { freePort } from '../support/ports.ts';
+import { projectRoot, runMcdata, startMcdata } from '../support/processes.ts';
 import { scratchDir } from '../support/scratch.ts';
 import { CLOSED, listening, servedSite } from './served-site.ts';
 

@@ -3,7 +3,8 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { startIdentityProvider } from '../network/identity-provider.ts';
-import { freePort, runMcdata, startMcdata } from '../support/processes.ts';
+import { freePort } from '../support/ports.ts';
+import { runMcdata, startMcdata } from '../support/processes.ts';
 import { scratchDir } from '../support/scratch.ts';
 import { listening, NORTH, servedSite } from './served-site.ts';
 

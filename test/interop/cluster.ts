@@ -6,8 +6,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
-import { freePorts, startKamailio } from '../support/kamailio.ts';
+import { startKamailio } from '../support/kamailio.ts';
 import { findProgram } from '../support/needs.ts';
+import { freePorts } from '../support/ports.ts';
 import { projectRoot, spawnMcdata } from '../support/processes.ts';
 
 export const SERVICE = 'sip:mcdata@mcdata.internal';

@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
-import { freePorts } from '../support/kamailio.ts';
 import { findProgram } from '../support/needs.ts';
+import { freePorts } from '../support/ports.ts';
 import { scratchDir } from '../support/scratch.ts';
 
 /** SIPp reads \xNN in a message that it sends, but not in a regular expression. */

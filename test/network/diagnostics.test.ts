@@ -1,14 +1,7 @@
 import { expect, it } from 'vitest';
 import { createAuthority } from '../support/certificates.ts';
-import {
-  closedPort,
-  NORTH,
-  PASSWORD,
-  PlayedNetwork,
-  reaches,
-  signedIn,
-  terminalFor,
-} from './played-network.ts';
+import { freePort } from '../support/ports.ts';
+import { NORTH, PASSWORD, PlayedNetwork, reaches, signedIn, terminalFor } from './played-network.ts';
 
 const outcomes = (steps) => Object.fromEntries(steps.map(({ name, outcome }) => [name, outcome]));
 const failures = (steps) =>
@@ -46,7 +39,7 @@ it('tests each step from DNS to affiliation, saying nothing on the live link', a
 });
 
 it('names the server of a list that is down', async () => {
-  const dead = `tcp://127.0.0.1:${await closedPort()}`;
+  const dead = `tcp://127.0.0.1:${await freePort()}`;
   const network = await signedIn([(await PlayedNetwork.listen()).address, dead]);
   expect(failures(await network.diagnose())).toEqual([
     expect.stringMatching(`^Connection \\(${dead}\\): .*refused`),

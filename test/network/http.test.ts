@@ -3,7 +3,8 @@ import { text } from 'node:stream/consumers';
 import { expect, it } from 'vitest';
 import { HttpError } from '../../src-main/client/network/http.ts';
 import { createAuthority } from '../support/certificates.ts';
-import { closedPort, terminalFor } from './played-network.ts';
+import { freePort } from '../support/ports.ts';
+import { terminalFor } from './played-network.ts';
 import { serve } from './web.ts';
 
 const terminal = (options) => terminalFor('tcp://127.0.0.1:9', options);
@@ -62,9 +63,7 @@ it('stops reading at the limit, and never takes a cut answer for a whole one', a
 });
 
 it('explains an unreachable server, and stops when told to', async () => {
-  await expect(terminal().http({ url: `http://127.0.0.1:${await closedPort()}/` })).rejects.toThrow(
-    HttpError,
-  );
+  await expect(terminal().http({ url: `http://127.0.0.1:${await freePort()}/` })).rejects.toThrow(HttpError);
   const stop = new AbortController();
   const { url } = await serve(() => stop.abort());
   await expect(terminal().http({ url, signal: stop.signal })).rejects.toMatchObject({ name: 'AbortError' });

@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { ManualClock } from '../support/manual-clock.ts';
+import { freePort } from '../support/ports.ts';
 import { startIdentityProvider } from './identity-provider.ts';
 import {
   ANN,
-  closedPort,
   INFO,
   PlayedNetwork,
   reaches,
@@ -103,7 +103,7 @@ describe('logging in', () => {
   });
 
   it('explains an unreachable identity server', async () => {
-    const issuer = `http://127.0.0.1:${await closedPort()}`;
+    const issuer = `http://127.0.0.1:${await freePort()}`;
     const { network } = await setUp({ settings: () => ({ issuer }) });
     await expect(network.logIn()).rejects.toThrow(`Cannot connect to ${issuer}: the connection was refused`);
   });

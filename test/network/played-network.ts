@@ -1,6 +1,5 @@
 // An MCX network played over raw sockets, from the clauses and with no code of ours, and a terminal to point at it.
 import { EventEmitter, once } from 'node:events';
-import { createServer } from 'node:net';
 import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
 import { systemEnvironment } from '../../src-main/base/environment.ts';
@@ -196,13 +195,4 @@ export function groupOf(network, id) {
 
 export function affiliation(network, id, state) {
   return whenever(network, 'directory', () => groupOf(network, id)?.affiliation === state);
-}
-
-/** A loopback port on which nothing listens. */
-export async function closedPort() {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }

@@ -7,7 +7,8 @@ import { WebSocketServer } from 'ws';
 import { watchSurroundings } from '../../src-main/client/network/surroundings.ts';
 import { createAuthority } from '../support/certificates.ts';
 import { ManualClock } from '../support/manual-clock.ts';
-import { closedPort, NORTH, PlayedNetwork, reaches, signedIn, terminalFor } from './played-network.ts';
+import { freePort } from '../support/ports.ts';
+import { NORTH, PlayedNetwork, reaches, signedIn, terminalFor } from './played-network.ts';
 
 const turn = () => new Promise(setImmediate);
 const hasIpv6 = Object.values(networkInterfaces())
@@ -89,7 +90,7 @@ describe('a lost link', () => {
 
 describe('an unreachable server', () => {
   it('gets one line, and is found within 2 s of its return however long it was away', async () => {
-    const port = await closedPort();
+    const port = await freePort();
     const clock = new ManualClock();
     const network = terminalFor(`tcp://127.0.0.1:${port}`, { clock });
     network.start();
@@ -103,7 +104,7 @@ describe('an unreachable server', () => {
   });
 
   it('is tried at once on waking, with no time passing', async () => {
-    const port = await closedPort();
+    const port = await freePort();
     const network = terminalFor(`tcp://127.0.0.1:${port}`, { clock: new ManualClock() });
     network.start();
     await reaches(network, 'offline');

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { freePort } from '../support/ports.ts';
 import { multipart } from '../support/raw-sip.ts';
 import * as raw from './raw-mcdata.ts';
-import { ANN, BOB, freePort, NORTH, refusal, Rig } from './rig.ts';
+import { ANN, BOB, NORTH, refusal, Rig } from './rig.ts';
 
 const { FD_REPORT, infoOf, noticesOf, TYPE } = raw;
 const fileUrl = (url) => raw.element(0x78, [4], url);

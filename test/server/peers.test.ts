@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { createAuthority } from '../support/certificates.ts';
+import { freePort } from '../support/ports.ts';
 import { pathOf, rawSdp } from '../support/raw-msrp.ts';
 import { multipart, RawSip, RawSipServer } from '../support/raw-sip.ts';
 import * as raw from './raw-mcdata.ts';
@@ -9,7 +10,6 @@ import {
   BOB,
   CANCELLED,
   FOREVER,
-  freePort,
   idOf,
   NORTH,
   portOf,

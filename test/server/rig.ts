@@ -1,6 +1,4 @@
 // A real server on loopback, and terminals that speak raw SIP and MSRP to it.
-import { once } from 'node:events';
-import net from 'node:net';
 import { pino } from 'pino';
 import { expect, onTestFinished } from 'vitest';
 import { systemEnvironment } from '../../src-main/base/environment.ts';
@@ -25,14 +23,6 @@ export const identityOf = (name, domain = 'example.org') => `sip:${name}@${domai
 export const [ANN, BOB, CAT, DAN] = ['ann', 'bob', 'cat', 'dan'].map((name) => idOf(name));
 export const refusal = ({ status, warning }) => [status, warning];
 export const portOf = (address) => Number(/:(\d+)$/.exec(address)[1]);
-
-export async function freePort() {
-  const server = net.createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Ann, Bob and Cat are in North, and Dan is not. `user` holds changes by name, and `group` those to North. */
 export function siteFile({ domain = 'example.org', user = {}, group = {}, listen = {}, ...rest } = {}) {

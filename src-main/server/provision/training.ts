@@ -12,13 +12,18 @@ const ROSTER = [
   { name: 'Medic 2', groups: ['Incident', 'Medical'] },
 ];
 
+/** Below the range that systems give to outgoing connections, one of which could take a port before we bind it. */
+const FIRST_PORT = 20_000;
+const PORTS = 10_000;
+
 /** A site on loopback without TLS. It keeps its ports from one start to the next while they are free. */
 export async function provisionTraining(dir: string, env: Environment): Promise<Provisioned> {
   const siteFile = join(dir, 'site.json');
   const earlier = existsSync(siteFile) ? loadSite(siteFile).listen : undefined;
+  const anyPort = (): number => FIRST_PORT + Math.floor(env.random.fraction() * PORTS);
   const held: Server[] = [];
   for (const address of [earlier?.sip[0], earlier?.msrp, earlier?.http]) {
-    held.push(await hold(address?.port ?? 0).catch(() => hold(0)));
+    held.push(await hold(address?.port ?? anyPort()).catch(() => hold(anyPort()).catch(() => hold(0))));
   }
   const [sip, msrp, http] = held.map((server) => (server.address() as AddressInfo).port);
   await Promise.all(held.map((server) => once(server.close(), 'close')));
