@@ -126,6 +126,5 @@ export const functionSettings = {
   aggregation: aggregation.prefault({}),
 };
 
-export type FunctionSettings = z.output<z.ZodObject<typeof functionSettings>>;
 export type Peer = z.output<typeof peer>;
 export type Proxy = z.output<typeof proxy>;
