@@ -19,9 +19,22 @@ export interface Environment {
   log: Log;
 }
 
+/** A SIP request takes three tokens, and asking the system costs the same for 8 octets as for many. */
+const POOL_OCTETS = 4096;
+let pool: Buffer = Buffer.alloc(0);
+let poolUsed = 0;
+
+function token(octets: number): string {
+  if (poolUsed + octets > pool.length) {
+    pool = randomBytes(Math.max(POOL_OCTETS, octets));
+    poolUsed = 0;
+  }
+  return pool.toString('hex', poolUsed, (poolUsed += octets));
+}
+
 export const systemRandom: Random = {
   uuid: () => randomUUID(),
-  token: (octets) => randomBytes(octets).toString('hex'),
+  token,
   fraction: () => Math.random(),
 };
 

@@ -8,6 +8,7 @@ import { note, type Print } from './output.ts';
 
 /** Any value, which the answer repeats so that a program can match the two. */
 const ref = z.unknown().optional();
+const withRef = z.object({ ref });
 
 const stdinCommand = z.discriminatedUnion('command', [
   z.strictObject({
@@ -48,7 +49,7 @@ export function obeyStandardInput(terminal: Terminal, print: Print): { stop(): P
 }
 
 async function runCommand(terminal: Terminal, given: unknown, print: Print): Promise<void> {
-  const reference = z.object({ ref }).safeParse(given).data?.ref;
+  const reference = withRef.safeParse(given).data?.ref;
   try {
     const { data: request, error } = stdinCommand.safeParse(given);
     if (error) throw new UserError(`This line is not a command (${describeIssues(error)}).`);
