@@ -19,7 +19,26 @@ export interface McdataBodies {
   others: Part[];
 }
 
+/** Bodies that are written only if their bytes are wanted, which between two functions of one process is seldom. */
+export class LazyBodies implements Body {
+  readonly bodies: McdataBodies;
+  #written?: Body;
+
+  constructor({ signalling = [], others = [], ...rest }: Partial<McdataBodies>) {
+    this.bodies = { ...rest, signalling, others };
+  }
+
+  get contentType(): string {
+    return (this.#written ??= writeBodies(this.bodies)).contentType;
+  }
+
+  get bytes(): Buffer {
+    return (this.#written ??= writeBodies(this.bodies)).bytes;
+  }
+}
+
 export function readBodies(body: Body | undefined): McdataBodies {
+  if (body instanceof LazyBodies) return body.bodies;
   const bodies: McdataBodies = { signalling: [], others: [] };
   for (const part of splitBody(body)) {
     switch (mediaTypeOf(part.contentType)) {

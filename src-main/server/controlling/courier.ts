@@ -1,7 +1,7 @@
 import type { SessionOptions } from '../../msrp/endpoint.ts';
 import type { Header } from '../../sip/headers.ts';
 import type { Acceptance, IncomingInvite, Invitation, SipResponse } from '../../sip/types.ts';
-import { writeBodies } from '../../wire/bodies.ts';
+import { LazyBodies, writeBodies } from '../../wire/bodies.ts';
 import { MEDIA_TYPE } from '../../wire/body.ts';
 import { focusContactTags, serverHeaders, type Service } from '../../wire/feature-tags.ts';
 import type { McdataInfo } from '../../wire/mcdata-info.ts';
@@ -38,7 +38,7 @@ export class Courier {
       uri: route.psi,
       from: this.#psi,
       headers: [...route.headers, ...serverHeaders(parcel.service), asserted(identity ?? this.#psi)],
-      body: writeBodies({
+      body: new LazyBodies({
         info: { ...this.#info(recipient, parcel), ...extra },
         signalling,
         payload,

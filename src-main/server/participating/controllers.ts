@@ -1,6 +1,6 @@
 import type { Header } from '../../sip/headers.ts';
 import type { Addressing, Content, SipResponse } from '../../sip/types.ts';
-import { writeBodies, type McdataBodies } from '../../wire/bodies.ts';
+import { LazyBodies, type McdataBodies } from '../../wire/bodies.ts';
 import { ICSI, type Service } from '../../wire/feature-tags.ts';
 import type { Context } from '../core/context.ts';
 import type { Route } from '../core/routes.ts';
@@ -41,7 +41,7 @@ export function askController(
   return onward.route.sender.request({
     method,
     ...addressed(context, onward),
-    body: writeBodies(onward.bodies),
+    body: new LazyBodies(onward.bodies),
     timeoutMs: onward.route.trunk && CONTROLLER_TIMEOUT_MS,
   });
 }

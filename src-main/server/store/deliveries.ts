@@ -65,8 +65,8 @@ export function sizeOf(parcel: Parcel): number {
 /** The controlling function's queues: one for each recipient, alerts first, then in order of arrival. */
 export class Deliveries {
   readonly #db: Database;
-  /** A group's members all ask for the same parcel, one after another. */
-  #lastRead?: { id: number; parcel: Parcel };
+  /** A parcel is mostly wanted as soon as it is stored, and by all of a group's members in turn. */
+  #latest?: { id: number; parcel: Parcel };
 
   constructor(db: Database) {
     this.#db = db;
@@ -74,9 +74,9 @@ export class Deliveries {
 
   add(parcel: Parcel, recipients: readonly string[], communication: number | null, now: number): void {
     if (recipients.length === 0) return;
-    const id = this.#db
+    const { lastInsertRowid: id } = this.#db
       .sql('INSERT INTO parcels (carriage, service, identity, heading) VALUES (?, ?, ?, ?)')
-      .run(parcel.carriage, parcel.service, parcel.identity, JSON.stringify(parcel.heading)).lastInsertRowid;
+      .run(parcel.carriage, parcel.service, parcel.identity, JSON.stringify(parcel.heading));
     for (const [position, [kind, bytes]] of partsOf(parcel).entries()) {
       this.#db.sql('INSERT INTO parcel_parts VALUES (?, ?, ?, ?)').run(id, position, kind, bytes);
     }
@@ -87,10 +87,11 @@ export class Deliveries {
     const urgent = Number(isUrgent(parcel));
     const size = sizeOf(parcel);
     for (const recipient of recipients) insert.run(recipient, id, communication, urgent, size, now);
+    this.#latest = { id: Number(id), parcel };
   }
 
   parcelOf({ parcel: id }: Delivery): Parcel {
-    if (this.#lastRead?.id === id) return this.#lastRead.parcel;
+    if (this.#latest?.id === id) return this.#latest.parcel;
     const row = this.#db
       .sql<Pick<Parcel, 'carriage' | 'service'> & { identity: string | null; heading: string }>(
         'SELECT carriage, service, identity, heading FROM parcels WHERE id = ?',
@@ -112,7 +113,7 @@ export class Deliveries {
       if (kind === 'signalling') parcel.signalling.push(bytes);
       else parcel[kind] = bytes;
     }
-    this.#lastRead = { id, parcel };
+    this.#latest = { id, parcel };
     return parcel;
   }
 
