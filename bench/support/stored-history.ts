@@ -48,6 +48,7 @@ export async function storeHistory(rig, count) {
   for (let first = 0; first < count; first += BATCH) {
     store.db.transaction(() => {
       for (let n = first; n < Math.min(first + BATCH, count); n++) add(n);
+      store.words.catchUp();
     });
     // Lets Ctrl+C through.
     await breathe();

@@ -57,11 +57,11 @@ export class Database {
     return new Database(sqlite);
   }
 
-  /** Reads beside a running writer. */
-  static openReadOnly(path: string, migrations: readonly string[]): Database {
+  /** Reads beside a running writer, in any format from `oldestFormat` on. */
+  static openReadOnly(path: string, migrations: readonly string[], oldestFormat: number): Database {
     const sqlite = new Sqlite(path, { readonly: true, fileMustExist: true });
     try {
-      if (formatOf(sqlite, migrations) < migrations.length) {
+      if (formatOf(sqlite, migrations) < oldestFormat) {
         throw new UserError(`${path} is in an older format. Start the program on it once to update it.`);
       }
     } catch (error) {

@@ -10,7 +10,6 @@ import type { PositionReceiver } from './position/receiver.ts';
 import type { StoreKeeper } from './store-keeper.ts';
 import type { Content } from './store/items.ts';
 
-const SEARCH_RESULTS = 50;
 const LISTED_TRANSFERS = 200;
 /** An alert carries no time for its position, so an older fix would pass for where the user is now. */
 const FRESH_FIX_MS = 2 * 60_000;
@@ -40,10 +39,7 @@ export function commandsOf(parts: Parts): TerminalHandlers {
         return address;
       }),
     page: (query) => keeper.use(({ context }) => context.views.page(query)),
-    search: ({ query }) =>
-      keeper.use(({ context: { store, views } }) =>
-        store.items.search(query, SEARCH_RESULTS).map((item) => views.item(item)),
-      ),
+    search: ({ query }) => keeper.use(({ search }) => search.find(query)),
     transfers: () =>
       keeper.use(({ context: { store, views } }) =>
         store.files.newest(LISTED_TRANSFERS).map(({ key }) => views.item(store.items.get(key))),

@@ -16,6 +16,7 @@ import { Setback } from './outbox/setback.ts';
 import { ShortDataSender } from './outbox/short-data-sender.ts';
 import { Feed } from './screen/feed.ts';
 import { Views } from './screen/views.ts';
+import { Search } from './search.ts';
 import type { OutboxEntry } from './store/outbox-entries.ts';
 import { Activity } from './transfers/activity.ts';
 import { ContentServers } from './transfers/content-servers.ts';
@@ -35,6 +36,7 @@ export class Messaging {
   readonly reports: Reports;
   readonly downloads: Downloads;
   readonly alerts: Alerts;
+  readonly search: Search;
   readonly #feed: Feed;
   readonly #calls: MediaCalls;
   readonly #shortDataSender: ShortDataSender;
@@ -62,6 +64,7 @@ export class Messaging {
     this.copies = new OutgoingCopies(context);
     this.reports = new Reports(context, messenger);
     this.alerts = new Alerts(context, messenger);
+    this.search = new Search(context);
     this.downloads = new Downloads(context, this.reports, this.#calls, contentServers, this.outbox);
     this.#shortDataSender = new ShortDataSender(context, messenger, this.#calls);
     this.#shortDataReceiver = new ShortDataReceiver(context, this.reports);
@@ -80,6 +83,7 @@ export class Messaging {
     this.downloads.files.recover();
     this.#shortDataReceiver.handOver();
     this.outbox.resume();
+    this.search.index();
     void this.#sweepUntilClosed();
   }
 

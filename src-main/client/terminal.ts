@@ -59,7 +59,10 @@ export class Terminal {
           this.#messenger,
           status,
         ),
-      onReopened: () => this.#startMessaging(),
+      onReopened: () => {
+        this.#inBackground((messaging) => messaging.learnNames());
+        this.#inBackground((messaging) => messaging.start());
+      },
       onNotices: (added) => {
         if (added) this.events.emit('notice', added);
         this.#showStatus();
@@ -108,7 +111,7 @@ export class Terminal {
     const { positionReceiver } = this.#options.account;
     if (positionReceiver) this.#receiver.use(positionReceiver);
     for (const notice of this.#keeper.notices) this.events.emit('notice', notice);
-    this.#startMessaging();
+    this.#inBackground((messaging) => messaging.start());
     network.start();
   }
 
@@ -185,11 +188,6 @@ export class Terminal {
     this.#receiver.close();
     await this.#keeper.close(() => this.#network.stop());
     this.#lock.release();
-  }
-
-  #startMessaging(): void {
-    this.#inBackground((messaging) => messaging.learnNames());
-    this.#inBackground((messaging) => messaging.start());
   }
 
   #onMessage(request: IncomingRequest): void {

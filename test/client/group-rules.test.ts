@@ -50,5 +50,6 @@ test('a status that the group does not define is discarded, and not reported as 
   expect(await far.deliverSds(sds(newIds(), '81'), hex('0301 78000306 0009'), { group: NORTH })).toBe(200);
   await far.deliverSds(sds(newIds()), hex('0301 78000306 0003'), { group: NORTH });
   expect(ann.seen.message).toMatchObject([{ status: { id: 3, label: 'On scene' } }]);
+  expect(ann.search({ query: 'scene' })).toMatchObject([{ status: { id: 3 } }]);
   expect(await far.messages()).toEqual([]);
 });

@@ -1,7 +1,7 @@
 import { parse } from 'csv-parse/sync';
 import { expect, test } from 'vitest';
 import { BOB, idsOf, newIds, NORTH, notification, sds, text, TO_BOB, TO_NORTH } from './far-end.ts';
-import { signedIn } from './rig.ts';
+import { fileWith, signedIn } from './rig.ts';
 
 const HOSTILE = '=HYPERLINK("x");<script>alert(1)</script>\n"quoted"';
 
@@ -30,6 +30,20 @@ test('search finds words by their start, without accents or case, and takes no o
   expect(found('evac bridge')).toEqual(['Évacuation']);
   expect(found('bridge OR gate')).toEqual([]);
   expect([found('"*(^'), found('text: "gate')]).toEqual([[], []]);
+});
+
+test('search finds a file by its name, and what was stored just before a restart, each once', async () => {
+  const { ann } = await signedIn();
+  ann.sendText({ to: TO_BOB, text: 'Hydrant one' });
+  expect(ann.search({ query: 'hydr' })).toHaveLength(1);
+  await ann.sendFile({ to: TO_BOB, path: fileWith('map', 'hydrants.png'), mandatory: true });
+  ann.sendText({ to: TO_BOB, text: 'Hydrant two' });
+  const again = await ann.reopen();
+  expect(again.search({ query: 'hydr' }).map(({ text, file }) => file?.name ?? text)).toEqual([
+    'Hydrant two',
+    'hydrants.png',
+    'Hydrant one',
+  ]);
 });
 
 test('conversations come latest first, with drafts and unread counts that outlive a restart', async () => {

@@ -59,6 +59,19 @@ describeWithSmallDisk('a full disk', () => {
     await expectUndeliveredThenRecovery(far, again, disk);
   });
 
+  test('search still finds what was indexed, and the rest once there is room', async () => {
+    const disk = smallDisk(8);
+    const { far, ann } = await signedIn({}, { dataDir: disk.dir });
+    const found = () => ann.search({ query: 'gate' }).map(({ text }) => text);
+    await far.deliverSds(sds(newIds()), text('North gate'));
+    found();
+    await far.deliverSds(sds(newIds()), text('South gate'));
+    disk.fill();
+    expect(found()).toContain('North gate');
+    disk.free();
+    expect(found()).toEqual(['South gate', 'North gate']);
+  });
+
   test('in mid-transfer: keeps what it has, and resumes', async () => {
     const disk = smallDisk(8);
     const { far, ann } = await signedIn({ files: { downloadFolder: disk.dir, keepFreeBytes: 0 } });
@@ -127,14 +140,14 @@ describe('a damaged database', () => {
 });
 
 describe('stored formats', () => {
-  function copyOfFixture() {
+  function copyOfFixture(format) {
     const dataDir = scratchDir();
-    copyFileSync(new URL('../fixtures/terminal-format-1.sqlite', import.meta.url), storeIn(dataDir));
+    copyFileSync(new URL(`../fixtures/terminal-format-${format}.sqlite`, import.meta.url), storeIn(dataDir));
     return dataDir;
   }
 
-  test('format 1 opens whole, and what it still owed is sent', async () => {
-    const { far, ann } = await signedIn({}, { dataDir: copyOfFixture() });
+  test.each([1, 2])('format %i opens whole, and what it still owed is sent', async (format) => {
+    const { far, ann } = await signedIn({}, { dataDir: copyOfFixture(format) });
     const { items } = ann.page({ conversation: TO_NORTH });
     expect(items).toMatchObject([
       { direction: 'in', from: BOB, text: 'Bridge closed, Straße gesperrt 🚧', unread: false },
@@ -162,6 +175,7 @@ describe('stored formats', () => {
     });
     expect(ann.status().alerts).toMatchObject([{ from: { id: BOB }, acknowledged: false }]);
     expect(ann.search({ query: 'gesp' })).toMatchObject([{ key: items[0].key }]);
+    expect(ann.search({ query: 'plan' })).toMatchObject([{ key: items[3].key }]);
     expect(ann.seen.application).toMatchObject([{ applicationId: 7 }]);
     const owed = [await far.take(), await far.take()];
     expect(
@@ -169,8 +183,18 @@ describe('stored formats', () => {
     ).toEqual(['0603', 'Still queued']);
   });
 
+  test.each([1, 2])('history and export read format %i without changing it', (format) => {
+    const dataDir = copyOfFixture(format);
+    const before = readFileSync(storeIn(dataDir));
+    const history = History.open(dataDir);
+    expect([...history.items()]).toHaveLength(7);
+    expect([...history.exportConversation(TO_NORTH, 'csv')].join('')).toContain('Straße gesperrt');
+    history.close();
+    expect(readFileSync(storeIn(dataDir)).equals(before)).toBe(true);
+  });
+
   test('one from a newer release is refused untouched', async () => {
-    const dataDir = copyOfFixture();
+    const dataDir = copyOfFixture(2);
     new Sqlite(storeIn(dataDir)).exec('PRAGMA user_version = 99').close();
     const before = readFileSync(storeIn(dataDir));
     const account = (await FarEnd.listen()).account();

@@ -56,10 +56,10 @@ export class IncomingFiles {
     const { name = 'file', size, hash, mediaType = 'application/octet-stream' } = selector;
     const mandatory = message.mandatoryDownload === true;
     return store.db.transaction(() => {
-      const { key } = store.items.add(
-        { ...delivery.heading(message, env.clock.now()), content: { text: '' } },
-        name,
-      );
+      const { key } = store.items.add({
+        ...delivery.heading(message, env.clock.now()),
+        content: { text: '' },
+      });
       store.files.save({
         ...{ key, name, size, hash, mediaType, mandatory, transferred: 0, url: message.fileUrl },
         transport: message.fileUrl === undefined ? 'msrp' : 'http',

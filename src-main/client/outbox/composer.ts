@@ -65,7 +65,7 @@ export class Composer {
     const recipients = chosen ?? this.#recipientsOf(heading.conversation);
     return store.db.transaction(() => {
       const audience = recipients && store.receipts.audienceKey(recipients);
-      const item = store.items.add({ ...heading, content, audience }, file?.name);
+      const item = store.items.add({ ...heading, content, audience });
       if (file) store.files.save({ ...file, key: item.key });
       this.#enqueue(item, { to: item.conversation, members: chosen });
       announce(this.#context, 'queued', item.key);

@@ -73,8 +73,7 @@ export class Items {
     this.#conversations = conversations;
   }
 
-  /** `words` is what a search finds it by. */
-  add(item: NewItem, words = item.content.status?.label ?? item.content.text): StoredItem {
+  add(item: NewItem): StoredItem {
     const conversation = this.#conversations.ensure(item.conversation);
     const { text, ...extras } = item.content;
     const unread = item.direction === 'in';
@@ -91,7 +90,6 @@ export class Items {
         ...[item.controller, state, item.audience, toFlag(item.chosen)],
       );
     const key = Number(lastInsertRowid);
-    this.#db.sql('INSERT INTO words (rowid, text) VALUES (?, ?)').run(BigInt(key), words);
     this.#db
       .sql('UPDATE conversations SET thread_id = ?, unread = unread + ? WHERE key = ?')
       .run(item.threadId, toFlag(unread), conversation);
@@ -157,18 +155,6 @@ export class Items {
         'SELECT key FROM items INDEXED BY items_unread WHERE conversation = ? AND unread ORDER BY key LIMIT 1',
       )
       .get(conversationKey)?.key;
-  }
-
-  /** The newest items that hold every typed word, or a longer word that starts with it. */
-  search(typed: string, limit: number): StoredItem[] {
-    const words = typed.match(/[\p{L}\p{N}\p{M}]+/gu) ?? [];
-    if (words.length === 0) return [];
-    // Quoted, so that no word is read as an operator. One letter would start a third of all words.
-    const query = words.map((word) => (word.length > 1 ? `"${word}"*` : `"${word}"`)).join(' ');
-    return this.#db
-      .sql<{ key: number }>('SELECT rowid AS key FROM words WHERE words MATCH ? ORDER BY rowid DESC LIMIT ?')
-      .all(query, limit)
-      .map(({ key }) => this.get(key));
   }
 
   markRead({ key, conversation }: StoredItem): void {

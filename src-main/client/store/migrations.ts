@@ -106,4 +106,12 @@ export const MIGRATIONS: readonly string[] = [
     name TEXT NOT NULL
   ) STRICT, WITHOUT ROWID;
   `,
+  `
+  -- One row: the newest item that is in words. Format 1 indexed each item as it was stored.
+  CREATE TABLE words_progress (last_item INTEGER NOT NULL) STRICT;
+  INSERT INTO words_progress SELECT coalesce(max(key), 0) FROM items;
+  `,
 ];
+
+/** History and export cannot migrate, since they only read. They use nothing that came after this format. */
+export const OLDEST_READABLE_FORMAT = 1;

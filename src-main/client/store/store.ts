@@ -8,10 +8,11 @@ import { Changes } from './changes.ts';
 import { Conversations } from './conversations.ts';
 import { Files } from './files.ts';
 import { Items } from './items.ts';
-import { MIGRATIONS } from './migrations.ts';
+import { MIGRATIONS, OLDEST_READABLE_FORMAT } from './migrations.ts';
 import { Names } from './names.ts';
 import { OutboxEntries } from './outbox-entries.ts';
 import { Receipts } from './receipts.ts';
+import { Words } from './words.ts';
 
 export function storePath(dataDir: string): string {
   return join(dataDir, 'terminal.sqlite');
@@ -29,6 +30,7 @@ export class Store {
   readonly alerts: OpenAlerts;
   readonly applicationMessages: ApplicationMessages;
   readonly names: Names;
+  readonly words: Words;
 
   private constructor(db: Database) {
     this.db = db;
@@ -41,6 +43,7 @@ export class Store {
     this.alerts = new OpenAlerts(db, this.changes);
     this.applicationMessages = new ApplicationMessages(db);
     this.names = new Names(db);
+    this.words = new Words(db);
   }
 
   static open(dataDir: string): Store {
@@ -51,7 +54,7 @@ export class Store {
     if (!existsSync(storePath(dataDir))) {
       throw new ConfigError(`${dataDir} holds no messages. Give the data folder that the terminal uses.`);
     }
-    return new Store(Database.openReadOnly(storePath(dataDir), MIGRATIONS));
+    return new Store(Database.openReadOnly(storePath(dataDir), MIGRATIONS, OLDEST_READABLE_FORMAT));
   }
 
   /** Makes an empty store count its items from `key`, so that keys of one set aside never name new items. */
