@@ -17,7 +17,8 @@ import { idOf, startPair, textTo } from '../support/site.ts';
 const APART_MS = 150;
 /** Well within what the path can carry, so that the idle case has no queue. */
 const STEADY_MS = 50;
-const CLEAN_UP_MS = 2000;
+/** A virtual machine hands freed memory back some seconds later, and its disk stalls meanwhile. */
+const CLEAN_UP_MS = 5000;
 
 export const sds = {
   title: 'A message from send to stored at the recipient, against bare JsSIP through Kamailio with digest',
@@ -58,9 +59,9 @@ export const sdsBesideFile = {
       await ann.next('queued');
       const stored = bob.next('file');
       const latencies = await steadyLatencies(pair, stored);
-      // The server's removal of its spool must not fall into the next round.
-      await delay(CLEAN_UP_MS);
       rig.remove((await stored).path);
+      // Neither that nor the server's removal of its spool must fall into the next round.
+      await delay(CLEAN_UP_MS);
       return latencies;
     }
     const idle = (seconds) => steadyLatencies(pair, delay(seconds * 1000));
