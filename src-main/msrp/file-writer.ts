@@ -9,8 +9,8 @@ interface Batch {
   written: PromiseWithResolvers<void>;
 }
 
-/** The disk works while the network does, and the last chunk does not wait for gigabytes to be flushed. */
-const FLUSH_EVERY_BYTES = 16 * 1024 * 1024;
+/** The commit of a short message waits behind whatever the disk has been given, so it is given little at a time. */
+const FLUSH_BYTES = 2 * 1024 * 1024;
 
 /** Appends to a file. What arrives during one write goes out together in the next, uncopied. */
 export class FileWriter {
@@ -74,6 +74,9 @@ export class FileWriter {
   async #write({ pieces, written }: Batch): Promise<void> {
     this.#next = undefined;
     try {
+      // Writing runs at most one flush ahead of the disk.
+      if (this.#isFlushDue) await this.#flushing;
+      this.#flushIfDue();
       if (this.#failure) throw this.#failure;
       // A disk that fills up takes a part, and says why only when it is given the rest.
       for (let rest = pieces; rest.some(({ length }) => length > 0);) {
@@ -82,14 +85,18 @@ export class FileWriter {
         rest = withoutFirst(bytesWritten, rest);
       }
       written.resolve();
-      this.#flushNowAndThen();
+      this.#flushIfDue();
     } catch (error) {
       written.reject((this.#failure ??= asError(error)));
     }
   }
 
-  #flushNowAndThen(): void {
-    if (this.#flushing || this.#length - this.#flushedLength < FLUSH_EVERY_BYTES) return;
+  get #isFlushDue(): boolean {
+    return this.#length - this.#flushedLength >= FLUSH_BYTES;
+  }
+
+  #flushIfDue(): void {
+    if (this.#flushing || !this.#isFlushDue) return;
     this.#flushedLength = this.#length;
     this.#flushing = this.#file
       .datasync()
