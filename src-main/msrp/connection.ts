@@ -19,7 +19,7 @@ export interface ConnectionUser {
 export type RequestRouter = (request: RequestHead) => BodyReader;
 
 /** Enough to keep the kernel fed. More would only be memory. */
-const UNSENT_BYTES = 4 * LIMITS.chunkBytes;
+const UNSENT_BYTES = LIMITS.chunkBytes;
 
 /** One TCP or TLS connection, which lives as long as a session uses it (RFC 4975 5.4). */
 export class Connection {
@@ -90,6 +90,11 @@ export class Connection {
       process.nextTick(() => socket.uncork());
     }
     pieces.forEach((piece, index) => socket.write(piece, index === pieces.length - 1 ? onSent : undefined));
+  }
+
+  /** Runs once the system has taken all that was written so far, or never will. */
+  afterSent(run: () => void): void {
+    if (this.#socket.writable) this.#socket.write('', run);
   }
 
   /** Writes a frame that the peer's request caused. A peer that does not read these is not read either. */

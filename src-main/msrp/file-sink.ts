@@ -3,7 +3,7 @@ import { rm, stat } from 'node:fs/promises';
 import { codeOf } from '../base/errors.ts';
 import { hashNameOf, type FileHash } from '../wire/file-selector.ts';
 import { IntegrityError, Refusal } from './errors.ts';
-import { readFileBlocks } from './file-blocks.ts';
+import { FileBlocks } from './file-blocks.ts';
 import { FileWriter } from './file-writer.ts';
 import type { GrowingFile } from './growing-file.ts';
 import { ignore } from './promises.ts';
@@ -67,7 +67,7 @@ export class FileSink implements Sink {
     const hash = createHash(options.hash ? hashNameOf(options.hash) : 'sha1');
     if (offset > 0) {
       if (offset > (await heldBytes(path))) throw new RangeError(`${path} holds less than ${offset} bytes.`);
-      for await (const block of readFileBlocks(path, 0, offset)) hash.update(block);
+      for await (const block of new FileBlocks(path).read(0, offset)) hash.update(block);
     }
     growing?.resized(offset);
     return new FileSink(path, options, await FileWriter.open(path, offset), hash);

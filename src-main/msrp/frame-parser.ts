@@ -1,5 +1,5 @@
 import { MsrpError } from './errors.ts';
-import { END_LINE_DASHES, type Flag, type FrameHead } from './frame.ts';
+import { END_LINE_DASHES, findMarker, type Flag, type FrameHead } from './frame.ts';
 import { LIMITS } from './limits.ts';
 
 /** Takes one frame's body, piece by piece. */
@@ -125,7 +125,7 @@ function addHeader({ headers }: OpenHead, line: string): void {
 
 /** The marker ends a body only when a flag and CRLF follow it. */
 function findEndLine(input: Buffer, from: number, marker: Buffer): { at: number; flag: Flag } | undefined {
-  for (let at = input.indexOf(marker, from); at >= 0; at = input.indexOf(marker, at + 1)) {
+  for (let at = findMarker(input, marker, from); at >= 0; at = input.indexOf(marker, at + 1)) {
     const after = at + marker.length;
     const flag = String.fromCharCode(input[after] ?? 0);
     if (isFlag(flag) && input[after + 1] === CR && input[after + 2] === LF) return { at, flag };

@@ -67,6 +67,12 @@ export function parseByteRange(text = '1-*/*'): ByteRange | undefined {
   return { start, total };
 }
 
+/** `indexOf` for an end-line in a body. Node finds up to seven octets twice as fast as it does more. */
+export function findMarker(body: Buffer, marker: Buffer, from = 0): number {
+  const earliest = body.indexOf(marker.subarray(0, 7), from);
+  return earliest < 0 ? -1 : body.indexOf(marker, earliest);
+}
+
 /** The pieces of a request, to be written in order. Its content is not copied. */
 export function encodeRequest(
   transactionId: string,

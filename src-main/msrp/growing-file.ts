@@ -1,5 +1,5 @@
 import { open } from 'node:fs/promises';
-import { readBlock } from './file-blocks.ts';
+import { FileBlocks } from './file-blocks.ts';
 import { deferred, unlessAborted } from './promises.ts';
 import type { Source } from './streams.ts';
 
@@ -36,7 +36,12 @@ export class GrowingFile {
   }
 
   source(offset = 0): Source {
-    return { size: this.#size - offset, read: (signal) => this.#follow(offset, signal) };
+    const blocks = new FileBlocks(this.#path);
+    return {
+      size: this.#size - offset,
+      read: (signal) => this.#follow(blocks, offset, signal),
+      release: (block) => blocks.release(block),
+    };
   }
 
   /** The last octet is withheld until the hash is known to be right, so nobody completes a bad file. */
@@ -44,13 +49,13 @@ export class GrowingFile {
     return this.#verified ? this.#size : Math.min(this.#held, this.#size - 1);
   }
 
-  async *#follow(offset: number, signal: AbortSignal): AsyncGenerator<Buffer> {
+  async *#follow(blocks: FileBlocks, offset: number, signal: AbortSignal): AsyncGenerator<Buffer> {
     let position = offset;
     if (!(await this.#hasMore(position, signal))) return;
     const file = await open(this.#path, 'r');
     try {
       do {
-        const block = await readBlock(file, position, this.#readable);
+        const block = await blocks.readOne(file, position, this.#readable);
         if (block.length === 0 && position < this.#readable) throw new Error(`${this.#path} was cut short.`);
         position += block.length;
         yield block;

@@ -6,7 +6,7 @@ export const LIMITS = {
   /** A frame's start line and headers. Beyond it the connection is closed. */
   headerBytes: 8 * KIB,
   /** The largest chunk that we send. Those we receive are streamed, so only the message's size bounds them. */
-  chunkBytes: 128 * KIB,
+  chunkBytes: 512 * KIB,
   /** The most that is sent and not yet acknowledged, per message: enough for 160 Mbit/s over a 200 ms round trip. */
   windowBytes: 4 * MIB,
   /** Received and not yet stored or answered, per connection. Beyond it we stop reading. */

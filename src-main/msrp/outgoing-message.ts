@@ -44,16 +44,18 @@ export class OutgoingMessage implements Sink {
   /** Sends all of a source, no faster than the window and the socket allow. */
   async sendFrom(source: Source): Promise<void> {
     const { signal } = this.#failed;
+    const { connection } = this.#transactions;
     try {
       for await (const block of source.read(signal)) {
         for (let at = 0; at < block.length;) {
           for (let wait = this.#congestion(); wait; wait = this.#congestion()) {
             await unlessAborted(wait, signal);
           }
-          const chunk = block.subarray(at, at + this.#transactions.connection.window.chunkBytes);
+          const chunk = block.subarray(at, at + connection.window.chunkBytes);
           at += chunk.length;
           void this.#add(chunk);
         }
+        if (this.#last === NOTHING) connection.afterSent(() => source.release?.(block));
       }
       await this.finish();
     } catch (error) {

@@ -14,7 +14,10 @@ export interface ReceiveOptions {
   onProgress?: (bytesStored: number) => void;
 }
 
-/** Takes the first message into `sink` and refuses any other. Aborting the sink is left to the caller. */
+/**
+ * Takes the first message into `sink` and refuses any other. Aborting the sink is left to the caller.
+ * The sink must be done with each piece when its write resolves.
+ */
 export function receiveOne(
   sink: Sink,
   { commit, onProgress }: ReceiveOptions,
@@ -26,6 +29,7 @@ export function receiveOne(
     async write(data) {
       const { length } = data;
       await sink.write(data);
+      freeIfUnshared(data);
       stored += length;
       onProgress?.(stored);
     },
@@ -52,6 +56,11 @@ export function receiveOne(
     throw refusal;
   };
   return { acceptor, received: received.promise };
+}
+
+/** Most reads hold nothing but content. Left to the garbage collector, they cost a third of a recipient's time. */
+function freeIfUnshared({ buffer, length }: Buffer): void {
+  if (buffer instanceof ArrayBuffer && buffer.byteLength === length) buffer.transfer(0);
 }
 
 /** Gathers each message in memory, and runs `handler` for one at a time. Empty messages are dropped. */

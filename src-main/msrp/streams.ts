@@ -3,8 +3,9 @@ import { LIMITS } from './limits.ts';
 
 export interface Source {
   size: number;
-  /** The blocks are kept until they are sent, so a source never reuses one. */
+  /** A source must leave each block alone until it has been released. */
   read(signal: AbortSignal): AsyncIterable<Buffer> | Iterable<Buffer>;
+  release?(block: Buffer): void;
 }
 
 /** Where a message's octets go. Calls come in order, without waiting for earlier ones to resolve. */
@@ -56,13 +57,15 @@ export interface PourOptions {
   /** Looked at between blocks. Give it to the stream as well, to end a read that hangs. */
   signal?: AbortSignal;
   onProgress?: (bytesStored: number) => void;
+  /** Is given each block once it is stored. Only for a sink that keeps none. */
+  release?: (block: Buffer) => void;
 }
 
 /** Reads a stream into a sink, no faster than the sink takes it, then finishes the sink or aborts it. */
 export async function pour(
   stream: AsyncIterable<Uint8Array>,
   sink: Sink,
-  { signal, onProgress }: PourOptions = {},
+  { signal, onProgress, release }: PourOptions = {},
 ): Promise<void> {
   const writes: { done: Promise<void>; cost: number }[] = [];
   let backlog = 0;
@@ -71,9 +74,11 @@ export async function pour(
   try {
     for await (const block of stream) {
       signal?.throwIfAborted();
+      const data = Buffer.from(block.buffer, block.byteOffset, block.length);
       const done = sink
-        .write(Buffer.from(block.buffer, block.byteOffset, block.length))
+        .write(data)
         .then(() => {
+          release?.(data);
           stored += block.length;
           onProgress?.(stored);
         })

@@ -1,7 +1,7 @@
 import type { Random } from '../base/environment.ts';
 import type { Connection } from './connection.ts';
 import { refusedWith, type MsrpError } from './errors.ts';
-import { encodeRequest, END_LINE_DASHES } from './frame.ts';
+import { encodeRequest, findMarker } from './frame.ts';
 import type { Content, Header, ResponseHead, Route } from './frame.ts';
 import { LIMITS } from './limits.ts';
 
@@ -39,7 +39,7 @@ export class Transactions {
   send(headers: readonly Header[], content: Content | undefined, settle: Pending['settle']): void {
     let id = this.#random.token(8);
     // RFC 4975 7.1: the content must not hold its own end-line.
-    while (content?.data.includes(END_LINE_DASHES + id)) id = this.#random.token(8);
+    while (content && findMarker(content.data, Buffer.from(id)) >= 0) id = this.#random.token(8);
     this.connection.write(encodeRequest(id, 'SEND', this.#route, headers, content));
     this.sent++;
 

@@ -131,6 +131,27 @@ describe('without MSRP', () => {
     expect(readFileSync(to, 'utf8')).toBe('hello world\n');
   });
 
+  test('a copy of many blocks is identical', async () => {
+    const file = fileOf(20_000_001);
+    expect(await copyAndHash(file.from, file.to)).toEqual({ size: file.size, hash: file.hash });
+    expect(file.arrived()).toBe(true);
+  });
+
+  test('writing waits for a slow flush, and fails with it', async () => {
+    const { from, to } = fileOf(0);
+    const flush = Promise.withResolvers();
+    (await spyOnFiles(from, 'datasync')).spy.mockReturnValue(flush.promise);
+    const sink = await FileSink.open(to);
+    const block = Buffer.alloc(2 * 2 ** 20);
+    await sink.write(block);
+    await sink.write(block);
+    const third = sink.write(block);
+    expect(await heldBytes(to)).toBe(2 * block.length);
+    flush.reject(new Error('The disk has lost a write.'));
+    await expect(third).rejects.toThrow(/lost a write/);
+    await expect(sink.finish()).rejects.toThrow(/lost a write/);
+  });
+
   test('a copy that fails leaves nothing', async () => {
     const { from, to } = fileOf(10);
     await expect(copyAndHash(`${from}-missing`, to)).rejects.toMatchObject({ code: 'ENOENT' });
