@@ -46,7 +46,8 @@ export function Composer({ address }: { address: Address }): ReactNode {
     if (event.key === 'Escape') compose(address, { replyTo: undefined });
     if (event.key !== 'Enter' || event.shiftKey) return;
     event.preventDefault();
-    send();
+    // Enter may still be down from pressing Reply, or from opening the conversation.
+    if (!event.repeat) send();
   }
 
   function onPaste(event: ClipboardEvent): void {
