@@ -33,12 +33,13 @@ network.start();
 await once(network, 'ready');
 report('ready');
 
+// `to` lists the conversations, which take turns.
 for await (const { to, text, perSecond, seconds } of commands()) {
   const start = now();
   for (let n = 0; n < perSecond * seconds; n++) {
     const earlyMs = start + (n * 1000) / perSecond - now();
     if (earlyMs > 0) await delay(earlyMs);
-    void send(to, `${n}: ${text}`);
+    void send(to[n % to.length], `${n}: ${text}`);
   }
   report('done');
 }

@@ -6,7 +6,7 @@ import { BRIDGE_PATH } from '../../src-main/api/browser-protocol.ts';
 import { findProgram } from '../../test/support/needs.ts';
 import { now } from '../support/events.ts';
 import { atLeast, atMost, figure, interleave, median, pluck, ratio, rounded } from '../support/figures.ts';
-import { Site, TEXT } from '../support/site.ts';
+import { idOf, Site, TEXT } from '../support/site.ts';
 import { newestKey, NORTH, storeHistory } from '../support/stored-history.ts';
 
 /** Rare, long, common, absent, half typed, and the start of a word that differs in every message. */
@@ -22,6 +22,8 @@ const QUERIES = [
   'report',
 ];
 const ARRIVALS_PER_SECOND = 100;
+/** Every seventh message goes to another conversation, which reorders their list. */
+const ARRIVING_IN = [...Array(6).fill(NORTH), { kind: 'user', id: idOf('bob') }];
 const LONG_TASK_MS = 50;
 const WHEEL_PIXELS = 120;
 const FRAME_MS = 16;
@@ -78,7 +80,7 @@ export const scrolling = {
     for (const [phase, pixels] of Object.entries(phases)) {
       await browser.startTracing(page, { categories: ['disabled-by-default-devtools.timeline'] });
       const before = newestKey(dataDir);
-      feeder.write({ to: NORTH, text: TEXT, perSecond: ARRIVALS_PER_SECOND, seconds });
+      feeder.write({ to: ARRIVING_IN, text: TEXT, perSecond: ARRIVALS_PER_SECOND, seconds });
       await Promise.all([feeder.next('done'), turnWheel(page, pixels, seconds)]);
       const perSecond = (newestKey(dataDir) - before) / seconds;
       const tasks = mainThreadTasks(await browser.stopTracing());

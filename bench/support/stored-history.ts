@@ -57,10 +57,10 @@ export async function storeHistory(rig, count) {
   return dataDir;
 }
 
-/** It rises by one with each message that North gets. */
+/** It rises by one with each message that is stored. */
 export function newestKey(dataDir) {
   const store = Store.openReadOnly(dataDir);
-  const [{ key }] = store.items.before(NORTH, Number.MAX_SAFE_INTEGER, 1);
+  const key = store.db.sql('SELECT max(key) FROM items').pluck().get();
   store.db.close();
   return key;
 }
