@@ -1,6 +1,5 @@
 import { CircleAlert, Clock, MessageSquareDashed, Pencil } from 'lucide-react';
-import { memo, useMemo, type ReactNode } from 'react';
-import { ListBox, ListBoxItem } from 'react-aria-components';
+import { memo, useMemo, useState, type ReactNode } from 'react';
 import type { Conversation } from '../../src-main/api/model.ts';
 import { formatTimeOrDate, MINUTE } from '../format.ts';
 import { addressKey } from '../state/address.ts';
@@ -10,6 +9,7 @@ import { conversations, useGroup } from '../state/terminal.ts';
 import { strings } from '../strings.ts';
 import { Avatar } from '../ui/avatar.tsx';
 import { EmptyState } from '../ui/empty-state.tsx';
+import { onListKey } from '../ui/list-keys.ts';
 import { StateLabel } from '../ui/state-label.tsx';
 import { UnreadBadge } from '../ui/unread-badge.tsx';
 import { useNow } from '../ui/use-now.ts';
@@ -24,47 +24,52 @@ function orderOf(all: ReadonlyMap<string, Conversation>): string {
   return JSON.stringify(sorted.map(([key]) => key));
 }
 
+/** Not React Aria's ListBox, which draws every row again whenever a message changes their order. */
 export function ConversationList(): ReactNode {
   const order = useStore(conversations, orderOf);
   const selected = useStore(navigation, ({ conversation }) => conversation && addressKey(conversation));
   const keys = useMemo(() => JSON.parse(order) as string[], [order]);
+  const [focused, setFocused] = useState<string>();
+  const tabStop = keys.find((key) => key === (focused ?? selected)) ?? keys[0];
 
   if (keys.length === 0) return <EmptyState icon={MessageSquareDashed} title={words.none} />;
   return (
-    <ListBox
+    <div
       className="list"
+      role="listbox"
       aria-label={words.title}
-      selectionMode="single"
-      escapeKeyBehavior="none"
-      selectedKeys={selected ? [selected] : []}
-      onSelectionChange={([key]) => {
-        const chosen = conversations.get().get(String(key));
-        if (chosen) openConversation(chosen.address);
-      }}
+      onKeyDown={onListKey}
+      onFocus={({ target }) => setFocused(target.dataset.key)}
+      onBlur={() => setFocused(undefined)}
     >
       {keys.map((key) => (
-        <Row key={key} id={key} />
+        <Row key={key} id={key} selected={key === selected} isTabStop={key === tabStop} />
       ))}
-    </ListBox>
+    </div>
   );
 }
 
-const Row = memo(function Row({ id }: { id: string }): ReactNode {
-  const name = useStore(conversations, (all) => all.get(id)?.name);
-  return (
-    <ListBoxItem className="list-row" id={id} textValue={name}>
-      <RowContent id={id} />
-    </ListBoxItem>
-  );
-});
+interface RowProps {
+  id: string;
+  selected: boolean;
+  isTabStop: boolean;
+}
 
-function RowContent({ id }: { id: string }): ReactNode {
+const Row = memo(function Row({ id, selected, isTabStop }: RowProps): ReactNode {
   const conversation = useStore(conversations, (all) => all.get(id));
   const now = useNow(MINUTE);
   if (!conversation) return null;
   const { address, name, last, unread } = conversation;
   return (
-    <>
+    <div
+      className="list-row"
+      role="option"
+      aria-selected={selected}
+      tabIndex={isTabStop ? 0 : -1}
+      data-key={id}
+      data-name={name}
+      onClick={() => openConversation(address)}
+    >
       <Avatar kind={address.kind} name={name} />
       <span className="lines" data-unread={unread > 0 || undefined}>
         <span className="list-line">
@@ -76,9 +81,9 @@ function RowContent({ id }: { id: string }): ReactNode {
           <UnreadBadge count={unread} />
         </span>
       </span>
-    </>
+    </div>
   );
-}
+});
 
 function Preview({ address, last, draft, unread }: Conversation): ReactNode {
   const group = useGroup(address);

@@ -8,6 +8,10 @@ import { app, conversations, status } from '../state/terminal.ts';
 import { showProblem } from '../state/toasts.ts';
 import { strings } from '../strings.ts';
 
+/** A new title costs the browser more than a new message does. */
+const TITLE_REST_MS = 1000;
+let titleIsResting = false;
+
 /** For screen readers. */
 export const lastArrival = new Store('');
 
@@ -46,7 +50,13 @@ function updateTitle(): void {
   const { unread = 0, self } = status.get() ?? {};
   const parts = [self?.name, app.get()?.training && strings.shell.training, strings.product].filter(Boolean);
   const title = `${unread > 0 ? `(${unread}) ` : ''}${parts.join(' · ')}`;
-  if (document.title !== title) document.title = title;
+  if (titleIsResting || document.title === title) return;
+  document.title = title;
+  titleIsResting = true;
+  setTimeout(() => {
+    titleIsResting = false;
+    updateTitle();
+  }, TITLE_REST_MS);
 }
 
 /** A send can fail long after the user has moved on. An alert has its banner. */

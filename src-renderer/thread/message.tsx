@@ -10,7 +10,6 @@ import { PositionCard } from '../position/position-card.tsx';
 import { compose } from '../state/compositions.ts';
 import { openConversation } from '../state/navigation.ts';
 import { strings } from '../strings.ts';
-import { Button } from '../ui/button.tsx';
 import { StateLabel } from '../ui/state-label.tsx';
 import { Delivery } from './delivery.tsx';
 import { MessageText } from './message-text.tsx';
@@ -54,18 +53,26 @@ export const Message = memo(function Message({ item, continues, highlighted }: P
           </div>
         </div>
       </div>
-      {!item.alert && (
-        <Button
-          label={words.reply}
-          icon={Reply}
-          shape="icon"
-          tone="quiet"
-          onPress={() => compose(item.conversation, { replyTo: item })}
-        />
-      )}
+      {!item.alert && <ReplyButton item={item} />}
     </article>
   );
 });
+
+/** A plain button: React Aria's took as long to draw as all the rest of a row. */
+function ReplyButton({ item }: { item: Item }): ReactNode {
+  return (
+    <button
+      type="button"
+      className="button"
+      data-tone="quiet"
+      data-shape="icon"
+      aria-label={words.reply}
+      onClick={() => compose(item.conversation, { replyTo: item })}
+    >
+      <Reply />
+    </button>
+  );
+}
 
 function Content({ item }: { item: Item }): ReactNode {
   const { alert, status, file, position, unreadable } = item;

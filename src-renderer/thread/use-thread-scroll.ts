@@ -23,6 +23,8 @@ export function useThreadScroll(
     estimateSize: () => ESTIMATED_ROW_PX,
     anchorTo: 'end',
     overscan: 6,
+    // New rows are drawn in a task of their own, not in the frame that scrolls. The overscan covers for them.
+    useFlushSync: false,
     paddingStart: 8,
     paddingEnd: 12,
   });

@@ -116,6 +116,48 @@ describeInChromium('in the field', () => {
     expect((await screen.history.boundingBox()).height).toBeGreaterThan(150);
   });
 
+  test('the list of conversations follows its keys, and keeps the focus when a message reorders it', async () => {
+    const site = await startSite();
+    const [command, medic] = await site.stations('Command', 'Medic 2');
+    await medic.say(command.address, 'Direct');
+    const screen = await command.screen();
+    const titles = screen.page.getByRole('listbox').locator('.list-title');
+    const focused = () => screen.page.locator('[role=option]:focus .list-title').textContent();
+    await eventually(() => titles.allTextContents()).toEqual(['Medic 2', 'Incident', 'Medical']);
+
+    await screen.row('Medic 2').focus();
+    const visited = [];
+    for (const key of ['End', 'ArrowDown', 'ArrowUp', 'Home', 'm', 'm', 'I', 'z']) {
+      await screen.page.keyboard.press(key);
+      visited.push(await focused());
+    }
+    expect(visited.join()).toBe('Medical,Medical,Incident,Medic 2,Medical,Medic 2,Incident,Incident');
+
+    await medic.say(site.medical, 'To the top');
+    await eventually(() => titles.allTextContents()).toEqual(['Medical', 'Medic 2', 'Incident']);
+    expect(await focused()).toBe('Incident');
+    await screen.page.keyboard.press('Space');
+    await see(screen.page.getByRole('option', { name: /Incident/, selected: true }));
+    await eventually(() => screen.page.locator('textarea:focus').inputValue()).toBe('');
+  });
+
+  test('Enter held down on Reply does not send the draft', async () => {
+    const site = await startSite();
+    const [command, medic] = await site.stations('Command', 'Medic 2');
+    await medic.say(site.medical, 'Status?');
+    const screen = await command.screen();
+    await screen.open('Medical');
+    await screen.box.fill('Half');
+    await screen.button('Reply').focus();
+    await screen.page.keyboard.down('Enter');
+    await see(screen.page.locator('textarea:focus'));
+    await screen.page.keyboard.down('Enter');
+    await screen.page.keyboard.up('Enter');
+    await screen.page.keyboard.type(' done');
+    await screen.page.keyboard.press('Enter');
+    await eventually(() => medic.items(site.medical)).toMatchObject([{}, { text: 'Half done' }]);
+  });
+
   test('the keyboard alone opens, writes, replies, calls the roll and raises an alert', async () => {
     const site = await startSite();
     const [command, medic] = await site.stations('Command', 'Medic 2');

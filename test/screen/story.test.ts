@@ -29,7 +29,7 @@ describeInChromium('the demo', () => {
     expect(await sent.textContent()).toMatch(/\D([01]\d|2[0-3]):\d\d(?!\s*[AP]M)/i);
 
     await see(engine.row('Incident').getByRole('img', { name: '1 unread' }));
-    expect(await engine.page.title()).toMatch(/^\(1\) Engine 1 · Training/);
+    await eventually(() => engine.page.title()).toMatch(/^\(1\) Engine 1 · Training/);
     await engine.open('Incident');
     await see(engine.history.getByText('Unread messages'));
     await see(engine.message('Road closed at the bridge').getByText('Command'));
