@@ -128,11 +128,12 @@ export class OutgoingMessage implements Sink {
 
   /** Made apart from #transmit, so that a chunk's octets are not kept until its response. */
   #settler(chunk: PromiseWithResolvers<void>, length: number): (error?: Error) => void {
+    const widenWindow = this.#transactions.connection.window.sent(length);
     return (error) => {
       if (error) this.fail(error);
       if (!this.#inFlight.delete(chunk)) return;
       this.#acknowledged += length;
-      this.#transactions.connection.window.acknowledged(length);
+      widenWindow();
       chunk.resolve();
       this.#onProgress?.(this.#acknowledged);
     };

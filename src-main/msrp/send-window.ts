@@ -5,6 +5,8 @@ import { LIMITS } from './limits.ts';
 const HORIZON_MS = 2000;
 const SMALLEST_BYTES = 16 * 1024;
 const CHUNKS_PER_WINDOW = 4;
+/** With a round trip below this, half the largest window fills the link, and more would only delay short messages. */
+const NEAR_MS = 20;
 
 /**
  * How much may be unacknowledged: about what the link has carried in the last two seconds. Left to itself, TCP
@@ -15,6 +17,7 @@ export class SendWindow {
   /** The octets acknowledged, each fading with its age. */
   #recent = 0;
   #updatedAt: number;
+  #quickestRoundTripMs = Infinity;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -22,7 +25,8 @@ export class SendWindow {
   }
 
   get bytes(): number {
-    return Math.min(SMALLEST_BYTES + this.#recent, LIMITS.windowBytes);
+    const largest = this.#quickestRoundTripMs < NEAR_MS ? LIMITS.windowBytes / 2 : LIMITS.windowBytes;
+    return Math.min(SMALLEST_BYTES + this.#recent, largest);
   }
 
   /** A power of two. Small chunks on a slow link keep progress visible, and lose little in a break. */
@@ -30,9 +34,14 @@ export class SendWindow {
     return Math.min(2 ** Math.floor(Math.log2(this.bytes / CHUNKS_PER_WINDOW)), LIMITS.chunkBytes);
   }
 
-  acknowledged(bytes: number): void {
-    const now = this.#clock.elapsed();
-    this.#recent = this.#recent * Math.exp((this.#updatedAt - now) / HORIZON_MS) + bytes;
-    this.#updatedAt = now;
+  /** Returns the function to call when these octets have been acknowledged. */
+  sent(bytes: number): () => void {
+    const sentAt = this.#clock.elapsed();
+    return () => {
+      const now = this.#clock.elapsed();
+      this.#quickestRoundTripMs = Math.min(this.#quickestRoundTripMs, now - sentAt);
+      this.#recent = this.#recent * Math.exp((this.#updatedAt - now) / HORIZON_MS) + bytes;
+      this.#updatedAt = now;
+    };
   }
 }

@@ -60,7 +60,11 @@ async function flights(roundTripMs, rounds) {
 
 test('on a fast link the window doubles with each round trip, up to its limit', async () => {
   const sizes = await flights(0, 10);
-  expect(sizes.map((size) => size / 1024)).toEqual([16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 4096]);
+  expect(sizes.map((size) => size / 1024)).toEqual([16, 32, 64, 128, 256, 512, 1024, 2048, 2048, 2048]);
+});
+
+test('with a long round trip the limit is twice as high', async () => {
+  expect((await flights(50, 11)).at(-1)).toBe(4096 * 1024);
 });
 
 test('on a slow link it stays small, so that nothing else queues long behind a file', async () => {
