@@ -27,8 +27,8 @@ export const fileThroughServer = {
   async *run(rig, { megabytes, rounds }) {
     const file = rig.randomFile(megabytes);
     const throughServer = async (options) => {
-      const { ann, bob } = await startPair(rig, options);
-      return () => sendFile(rig, file, ann, bob, 'bob');
+      const { site, ann, bob } = await startPair(rig, options);
+      return () => sendFile(rig, file, ann, bob, 'bob').finally(() => site.removeSentCopies('ann'));
     };
     const contenders = {
       raw: await startCopier(rig, 'raw-copy', file),

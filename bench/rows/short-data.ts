@@ -52,7 +52,7 @@ export const sdsBesideFile = {
   async *run(rig, { megabytes, rounds, idleSeconds }) {
     const file = rig.randomFile(megabytes);
     const pair = await startPair(rig);
-    const { ann, bob } = pair;
+    const { site, ann, bob } = pair;
 
     async function busy() {
       ann.write({ command: 'send', to: idOf('bob'), file: file.path });
@@ -60,7 +60,8 @@ export const sdsBesideFile = {
       const stored = bob.next('file');
       const latencies = await steadyLatencies(pair, stored);
       rig.remove((await stored).path);
-      // Neither that nor the server's removal of its spool must fall into the next round.
+      site.removeSentCopies('ann');
+      // Neither these nor the server's removal of its spool must fall into the next round.
       await delay(CLEAN_UP_MS);
       return latencies;
     }

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { copiesPath } from '../../src-main/client/transfers/outgoing-copies.ts';
 import { createAuthority } from '../../test/support/certificates.ts';
 import { freePorts } from '../../test/support/ports.ts';
 import { LOOPBACK } from './rig.ts';
@@ -67,6 +68,11 @@ export class Site {
     const terminal = this.#rig.mcdata(['listen', '--stdin', ...this.terminalOptions(name)], host);
     await terminal.next('ready');
     return terminal;
+  }
+
+  /** A terminal would keep them for up to an hour, and so leave later rounds less memory than earlier ones. */
+  removeSentCopies(name) {
+    this.#rig.remove(copiesPath(join(this.#dir, name)));
   }
 
   async #writeSiteFile(tls) {
