@@ -6,10 +6,14 @@ interface Job {
   reject(error: unknown): void;
 }
 
-/** Lets all the work of one turn of the event loop share one wait for the disk. */
+/**
+ * Lets the work of one turn of the event loop share a wait for the disk. Only the first to come does not wait
+ * for the turn's end, which is several milliseconds away while a file streams.
+ */
 export class GroupCommit {
   readonly #db: Database;
   #jobs: Job[] = [];
+  #turnHasBegun = false;
 
   constructor(db: Database) {
     this.#db = db;
@@ -18,7 +22,7 @@ export class GroupCommit {
   /** Resolves once `work` is on disk. Work runs in the order given; work that throws is undone alone. */
   run<Result>(work: () => Result): Promise<Result> {
     return new Promise((resolve, reject) => {
-      if (this.#jobs.length === 0) setImmediate(() => this.flush());
+      if (!this.#turnHasBegun) this.#beginTurn();
       const run = (): (() => void) => {
         this.#db.sql('SAVEPOINT job').run();
         try {
@@ -44,6 +48,15 @@ export class GroupCommit {
     } catch (error) {
       for (const job of jobs) job.reject(error);
     }
+  }
+
+  #beginTurn(): void {
+    this.#turnHasBegun = true;
+    queueMicrotask(() => this.flush());
+    setImmediate(() => {
+      this.#turnHasBegun = false;
+      this.flush();
+    });
   }
 
   #undoJob(cause: unknown): void {
