@@ -11,6 +11,7 @@ import { history, scrolling } from './rows/history.ts';
 import { idle } from './rows/idle.ts';
 import { sds, sdsBesideFile } from './rows/short-data.ts';
 import { drain, fileOverSlowLink } from './rows/slow-link.ts';
+import { sdsSteps } from './rows/steps.ts';
 import { Rig } from './support/rig.ts';
 
 const ROWS = {
@@ -19,6 +20,7 @@ const ROWS = {
   'file-link': fileOverSlowLink,
   'file-memory': fileMemory,
   sds,
+  'sds-steps': sdsSteps,
   'sds-busy': sdsBesideFile,
   group,
   drain,

@@ -14,7 +14,7 @@ import {
 import { idOf, startPair, textTo } from '../support/site.ts';
 
 /** Longer than TDU1, so that a message's receipt is home before the next one leaves. */
-const APART_MS = 150;
+export const APART_MS = 150;
 /** Well within what the path can carry, so that the idle case has no queue. */
 const STEADY_MS = 50;
 /** A virtual machine hands freed memory back some seconds later, and its disk stalls meanwhile. */
