@@ -27,6 +27,8 @@ const ARRIVING_IN = [...Array(6).fill(NORTH), { kind: 'user', id: idOf('bob') }]
 const LONG_TASK_MS = 50;
 const WHEEL_PIXELS = 120;
 const FRAME_MS = 16;
+/** Starting a trace holds the page up by itself. */
+const TRACER_START_MS = 1000;
 
 export const history = {
   title: 'Start, open a conversation and search with a large store, against a hundredth of it',
@@ -68,10 +70,11 @@ export const scrolling = {
     rig.defer(() => browser.close());
     const page = await browser.newPage({ viewport: { width: 1366, height: 768 } });
     await page.goto(url);
-    await page.getByRole('option', { name: /north/ }).first().click();
+    await page.getByRole('option').getByText('north', { exact: true }).click();
     const list = page.getByRole('region', { name: 'Message history' });
     await list.getByRole('article').last().hover();
 
+    const topMessage = () => list.getByRole('article').first().textContent();
     const phases = {
       'following the newest': 0,
       'scrolling back': -WHEEL_PIXELS,
@@ -79,11 +82,13 @@ export const scrolling = {
     };
     for (const [phase, pixels] of Object.entries(phases)) {
       await browser.startTracing(page, { categories: ['disabled-by-default-devtools.timeline'] });
-      const before = newestKey(dataDir);
+      await delay(TRACER_START_MS);
+      const [before, topBefore, startedAt] = [newestKey(dataDir), await topMessage(), now()];
       feeder.write({ to: ARRIVING_IN, text: TEXT, perSecond: ARRIVALS_PER_SECOND, seconds });
       await Promise.all([feeder.next('done'), turnWheel(page, pixels, seconds)]);
       const perSecond = (newestKey(dataDir) - before) / seconds;
-      const tasks = mainThreadTasks(await browser.stopTracing());
+      const tasks = mainThreadTasks(await browser.stopTracing(), startedAt);
+      if ((await topMessage()) === topBefore) throw new Error(`The list stood still while ${phase}.`);
       const [longest, mostCpu] = ['wallMs', 'cpuMs'].map((time) => Math.max(...pluck(tasks, time)));
       const over = tasks.filter(({ wallMs }) => wallMs > LONG_TASK_MS).length;
       yield figure(
@@ -141,11 +146,13 @@ async function turnWheel(page, pixels, seconds) {
 }
 
 /** A task's wall time includes any that the thread spent waiting for a core. */
-function mainThreadTasks(trace) {
+function mainThreadTasks(trace, sinceMs) {
   const { traceEvents } = JSON.parse(trace);
   const mainThreads = traceEvents.filter(({ args }) => args?.name === 'CrRendererMain');
   const isOnMainThread = ({ pid, tid }) => mainThreads.some((main) => main.pid === pid && main.tid === tid);
-  const tasks = traceEvents.filter((event) => event.name === 'RunTask' && event.dur && isOnMainThread(event));
+  const tasks = traceEvents.filter(
+    (event) => event.name === 'RunTask' && event.dur && event.ts >= sinceMs * 1000 && isOnMainThread(event),
+  );
   if (tasks.length === 0) throw new Error("Chromium's trace shows no tasks.");
   return tasks.map(({ dur, tdur = 0 }) => ({ wallMs: dur / 1000, cpuMs: tdur / 1000 }));
 }
