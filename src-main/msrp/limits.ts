@@ -24,6 +24,8 @@ export const LIMITS = {
   stallMs: 30_000,
   /** A response is given the time that its chunk needs on a link as slow as this. */
   slowestBytesPerSecond: 1000,
+  /** But no more than this: a chunk is large only on a link that has proved fast. */
+  longestTravelMs: 130_000,
   /** Further time for a last chunk, which is answered only when the whole file is on disk. */
   commitMs: 60_000,
   /** A sender with nothing to send shows this often that it is still there. */

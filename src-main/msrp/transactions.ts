@@ -43,7 +43,8 @@ export class Transactions {
     this.connection.write(encodeRequest(id, 'SEND', this.#route, headers, content));
     this.sent++;
 
-    const travelMs = ((content?.data.length ?? 0) / LIMITS.slowestBytesPerSecond) * 1000;
+    const slowestMs = ((content?.data.length ?? 0) / LIMITS.slowestBytesPerSecond) * 1000;
+    const travelMs = Math.min(slowestMs, LIMITS.longestTravelMs);
     const commitMs = content?.flag === '$' ? LIMITS.commitMs : 0;
     this.#pending.set(id, { patienceMs: LIMITS.stallMs + travelMs + commitMs, settle });
   }

@@ -126,6 +126,14 @@ test('a link that takes half a minute for each chunk is not a stall', async () =
   await sent;
 });
 
+test('a peer that falls silent on a fast link is a stall within three minutes', async () => {
+  const { peer, route, clock, failure } = await sending(bytesSource(Buffer.alloc(4 * LIMITS.windowBytes)));
+  for (let chunk; (chunk = await peer.next()).body.length < LIMITS.chunkBytes;) peer.respond(chunk);
+  await framesSoFar(peer, route);
+  clock.advance(180_000);
+  expect((await failure).code).toBe('stalled');
+});
+
 test('a peer that talks but never answers is a stall', async () => {
   const { peer, route, clock, failure } = await sending(bytesSource(octets(10)));
   await peer.next();
