@@ -20,6 +20,7 @@ export function MessageList({ thread }: { thread: ThreadWindow }): ReactNode {
   const { items, hasOlder, dividerKey, landing } = state;
   const scroller = useRef<HTMLElement>(null);
   const { virtualizer, settled } = useThreadScroll(scroller, thread, state);
+  const { containerRef } = virtualizer;
   const rows = virtualizer.getVirtualItems();
   const now = useNow(MINUTE);
   useMarkRead(
@@ -30,20 +31,14 @@ export function MessageList({ thread }: { thread: ThreadWindow }): ReactNode {
   return (
     <>
       <section ref={scroller} className="thread-scroller" aria-label={strings.thread.label} tabIndex={0}>
-        <div className="thread-rows" style={{ height: virtualizer.getTotalSize() }}>
-          {rows.map(({ index, key, start }) => {
+        <div ref={containerRef} className="thread-rows">
+          {rows.map(({ index, key }) => {
             const [previous, item] = [items[index - 1], items[index]];
             if (!item) return null;
             const startsDay = previous ? !sameDay(previous.storedAt, item.storedAt) : !hasOlder;
             const divided = item.key === dividerKey;
             return (
-              <div
-                key={key}
-                ref={virtualizer.measureElement}
-                className="thread-row"
-                data-index={index}
-                style={{ transform: `translateY(${start}px)` }}
-              >
+              <div key={key} ref={virtualizer.measureElement} className="thread-row" data-index={index}>
                 {startsDay && <p className="thread-day">{formatDay(item.storedAt, now)}</p>}
                 {divided && <p className="thread-divider">{strings.thread.unreadDivider}</p>}
                 <Message

@@ -1,5 +1,5 @@
-import { useVirtualizer, type Virtualizer } from '@tanstack/react-virtual';
-import { useCallback, useEffect, useLayoutEffect, useState, type RefObject } from 'react';
+import { useVirtualizer, type ReactVirtualizer } from '@tanstack/react-virtual';
+import { useCallback, useEffect, useLayoutEffect, useRef, useState, type RefObject } from 'react';
 import { rememberPlace } from '../state/navigation.ts';
 import type { Landing, ThreadState, ThreadWindow } from './thread-window.ts';
 
@@ -14,7 +14,13 @@ export function useThreadScroll(
   scroller: RefObject<HTMLElement | null>,
   thread: ThreadWindow,
   { items, landing }: ThreadState,
-): { virtualizer: Virtualizer<HTMLElement, Element>; settled: boolean } {
+): { virtualizer: ReactVirtualizer<HTMLElement, Element>; settled: boolean } {
+  const height = useRef(0);
+  const holdEnd = useCallback(() => {
+    const element = scroller.current;
+    if (element && thread.following.get()) element.scrollTop = element.scrollHeight;
+  }, [scroller, thread]);
+
   // eslint-disable-next-line react-hooks/incompatible-library -- the React Compiler is not in use
   const virtualizer = useVirtualizer({
     count: items.length,
@@ -25,13 +31,20 @@ export function useThreadScroll(
     overscan: 6,
     // New rows are drawn in a task of their own, not in the frame that scrolls. The overscan covers for them.
     useFlushSync: false,
+    // Heights and places must not wait for that task, or the list would jump and lose the end.
+    directDomUpdates: true,
+    directDomUpdatesMode: 'position',
+    onChange(changed) {
+      if (changed.getTotalSize() === height.current) return;
+      height.current = changed.getTotalSize();
+      holdEnd();
+    },
     paddingStart: 8,
     paddingEnd: 12,
   });
   const [landed, setLanded] = useState<Landing>();
   const settled = landed === landing;
   const { startIndex = 0, endIndex = 0 } = virtualizer.range ?? {};
-  const height = virtualizer.getTotalSize();
 
   useLayoutEffect(() => {
     const wanted = landing?.key;
@@ -54,10 +67,7 @@ export function useThreadScroll(
     };
   }, [landing, thread, virtualizer]);
 
-  useLayoutEffect(() => {
-    const element = scroller.current;
-    if (element && thread.following.get()) element.scrollTop = element.scrollHeight;
-  }, [scroller, thread, landing, items, height]);
+  useLayoutEffect(holdEnd, [holdEnd, landing, items]);
 
   useLayoutEffect(() => {
     const element = scroller.current;

@@ -76,6 +76,24 @@ describeInChromium('a long history', () => {
     await eventually(() => namesInView(screen)).toContain('New 1');
   });
 
+  test('is at its end in every frame while messages of uneven height arrive', async () => {
+    const { site, command, screen } = await openHistory({ count: 100 });
+    await eventually(() => namesInView(screen)).toContain('Log 100');
+    const gaps = await screen.history.evaluateHandle((list) => {
+      const seen = [];
+      const look = () => seen.push(list.scrollHeight - list.clientHeight - list.scrollTop);
+      new ResizeObserver(look).observe(list.firstChild);
+      return seen;
+    });
+    for (let n = 1; n <= 6; n++) {
+      await command.say(site.incident, `New ${n}.${'\nMore'.repeat(n % 3)}`);
+      await eventually(() => namesInView(screen)).toContain(`New ${n}`);
+    }
+    const seen = await gaps.jsonValue();
+    expect(seen.length).toBeGreaterThan(6);
+    expect(Math.max(...seen)).toBeLessThan(2);
+  });
+
   test('opens at the unread divider, jumps to a search result, and returns to where it was left', async () => {
     const { engine, screen } = await openHistory({ count: 2000, unread: 100 });
     await see(screen.history.getByText('Unread messages'));
