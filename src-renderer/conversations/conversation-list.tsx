@@ -9,9 +9,9 @@ import { conversations, useGroup } from '../state/terminal.ts';
 import { strings } from '../strings.ts';
 import { Avatar } from '../ui/avatar.tsx';
 import { EmptyState } from '../ui/empty-state.tsx';
-import { onListKey } from '../ui/list-keys.ts';
 import { StateLabel } from '../ui/state-label.tsx';
 import { UnreadBadge } from '../ui/unread-badge.tsx';
+import { useListKeys } from '../ui/use-list-keys.ts';
 import { useNow } from '../ui/use-now.ts';
 import { groupState, isOutside } from './group-state.ts';
 import { senderOf, summaryOf } from './summary.ts';
@@ -30,6 +30,7 @@ export function ConversationList(): ReactNode {
   const selected = useStore(navigation, ({ conversation }) => conversation && addressKey(conversation));
   const keys = useMemo(() => JSON.parse(order) as string[], [order]);
   const [focused, setFocused] = useState<string>();
+  const onKeyDown = useListKeys();
   const tabStop = keys.find((key) => key === (focused ?? selected)) ?? keys[0];
 
   if (keys.length === 0) return <EmptyState icon={MessageSquareDashed} title={words.none} />;
@@ -38,7 +39,7 @@ export function ConversationList(): ReactNode {
       className="list"
       role="listbox"
       aria-label={words.title}
-      onKeyDown={onListKey}
+      onKeyDown={onKeyDown}
       onFocus={({ target }) => setFocused(target.dataset.key)}
       onBlur={() => setFocused(undefined)}
     >

@@ -127,11 +127,20 @@ describeInChromium('in the field', () => {
 
     await screen.row('Medic 2').focus();
     const visited = [];
-    for (const key of ['End', 'ArrowDown', 'ArrowUp', 'Home', 'm', 'm', 'I', 'z']) {
+    for (const key of ['End', 'ArrowDown', 'Home', 'PageDown', 'PageUp', 'ArrowDown']) {
       await screen.page.keyboard.press(key);
       visited.push(await focused());
     }
-    expect(visited.join()).toBe('Medical,Medical,Incident,Medic 2,Medical,Medic 2,Incident,Incident');
+    expect(visited.join()).toBe('Medical,Medical,Medic 2,Medical,Medic 2,Incident');
+
+    // A space within a name does not open the row that the letters before it have reached.
+    await screen.row('Incident').evaluate(() => {
+      for (const key of 'Medic 2')
+        document.activeElement.dispatchEvent(new KeyboardEvent('keydown', { key, bubbles: true }));
+    });
+    expect(await focused()).toBe('Medic 2');
+    expect(await screen.page.getByRole('option', { selected: true }).count()).toBe(0);
+    await screen.page.keyboard.press('ArrowDown');
 
     await medic.say(site.medical, 'To the top');
     await eventually(() => titles.allTextContents()).toEqual(['Medical', 'Medic 2', 'Incident']);
