@@ -49,6 +49,21 @@ describe('a transfer', () => {
     expect(file.arrived()).toBe(true);
   });
 
+  test('reaches an independent peer whole, in chunks that grow to 512 KiB', async () => {
+    const { from, size, bytes } = fileOf(8_000_001);
+    const { session, peer } = await withRawPeer('recvonly');
+    const sent = session.send(fileSource(from, size), { contentType: FILE });
+    const { body, chunks } = await peer.receiveMessage();
+    await sent;
+    expect(body.equals(bytes)).toBe(true);
+    expect(Math.max(...chunks.map((chunk) => chunk.body.length))).toBe(524_288);
+    let start = 1;
+    for (const chunk of chunks) {
+      expect(chunk.headers['byte-range']).toMatch(new RegExp(`^${start}-(\\*|\\d+)/8000001$`));
+      start += chunk.body.length;
+    }
+  });
+
   test('over TLS, checked by SHA-256', async () => {
     const { ca, issue } = await createAuthority();
     const file = fileOf(6_000_000);

@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { systemRandom } from '../../src-main/base/environment.ts';
 import { LIMITS } from '../../src-main/msrp/limits.ts';
 import { bytesSource } from '../../src-main/msrp/streams.ts';
 import { failureOf, FILE, octets, PEER, withRawPeer } from './setup.ts';
@@ -25,6 +26,19 @@ test.each(['', 'hello'])('the message %j is one SEND, byte for byte', async (tex
       `Byte-Range: 1-${text.length}/${text.length}\r\nContent-Type: ${FILE}\r\n\r\n${text}\r\n-------${id}$\r\n`,
   );
   await sent;
+});
+
+test('a transaction ID whose end-line is in the content is not used (RFC 4975 7.1)', async () => {
+  const { session, peer } = await withRawPeer('recvonly');
+  const [messageId, taken, free] = ['aaaaaaaaaaaaaaaa', '0123456789abcdef', '0123456700000000'];
+  const token = vi.spyOn(systemRandom, 'token');
+  onTestFinished(() => token.mockRestore());
+  for (const value of [messageId, taken, free]) token.mockReturnValueOnce(value);
+  const text = `Before 01234567\r\n-------${taken}$\r\nafter`;
+  const sent = session.send(bytesSource(Buffer.from(text)), { contentType: FILE });
+  const { body, chunks } = await peer.receiveMessage();
+  await sent;
+  expect([body.toString(), chunks.map(({ id }) => id)]).toEqual([text, [free]]);
 });
 
 test('a long message goes in chunks that share a Message-ID, with progress as they are acknowledged', async () => {
