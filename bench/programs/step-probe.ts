@@ -4,10 +4,11 @@ import { Socket } from 'node:net';
 import Sqlite from 'better-sqlite3';
 import { now } from '../support/events.ts';
 
+const { STEPS_FILE, STEPS_TEXT } = process.env;
 const who = process.argv.includes('serve') ? 'server' : /(\w+)\.json/.exec(process.argv.join(' '))[1];
 const notes = [];
 const note = (step) => notes.push(JSON.stringify({ at: now(), who, step }));
-const carriesText = (data) => data?.includes('Engine 1 on scene');
+const carriesText = (data) => data?.includes(STEPS_TEXT);
 
 function wrap(prototype, method, around) {
   const real = prototype[method];
@@ -30,4 +31,4 @@ wrap(Object.getPrototypeOf(new Sqlite().prepare('SELECT 1')), 'run', (proceed, _
   return result;
 });
 
-process.on('exit', () => appendFileSync(process.env.STEPS_FILE, `${notes.join('\n')}\n`));
+process.on('exit', () => appendFileSync(STEPS_FILE, `${notes.join('\n')}\n`));

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { figure, median, repeat, rounded } from '../support/figures.ts';
 import { LOOPBACK } from '../support/rig.ts';
-import { startPair, textTo } from '../support/site.ts';
+import { startPair, TEXT, textTo } from '../support/site.ts';
 import { APART_MS, latency } from './short-data.ts';
 
 const PROBE = new URL('../programs/step-probe.ts', import.meta.url);
@@ -23,7 +23,8 @@ export const sdsSteps = {
 
   async *run(rig, { warmUps, count }) {
     const file = join(rig.folder('steps'), 'notes');
-    const host = { ...LOOPBACK, enter: ['env', `NODE_OPTIONS=--import=${PROBE}`, `STEPS_FILE=${file}`] };
+    const probe = [`NODE_OPTIONS=--import=${PROBE}`, `STEPS_FILE=${file}`, `STEPS_TEXT=${TEXT}`];
+    const host = { ...LOOPBACK, enter: ['env', ...probe] };
     const { site, ann, bob } = await startPair(rig, { host });
     await repeat(warmUps, () => latency({ ann, bob }));
     await delay(APART_MS);
