@@ -92,7 +92,7 @@ export class Connection {
     pieces.forEach((piece, index) => socket.write(piece, index === pieces.length - 1 ? onSent : undefined));
   }
 
-  /** Runs once the system has taken all that was written so far, or never will. */
+  /** Runs once the socket is done with all that was written so far. On a closed socket it never runs. */
   afterSent(run: () => void): void {
     if (this.#socket.writable) this.#socket.write('', run);
   }

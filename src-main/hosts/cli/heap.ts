@@ -1,8 +1,8 @@
 import { setFlagsFromString } from 'node:v8';
 
 /**
- * A file passes through many short-lived buffers. Node 24's V8 leaves them to a full collection, which then takes
- * a third of a transfer's processor time. With this, its young collector frees them every 16 MB or so.
+ * A file passes through many short-lived buffers, and msrp/ can reuse or free only some. Node 24's V8 leaves the
+ * rest to a full collection, which is dear. With this, its young collector frees them every 16 MB or so.
  * Call it once the program is loaded: a changed flag makes V8 refuse cached code.
  */
 export function collectBuffersEarly(): void {
