@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { Turnstile } from '../../base/turnstile.ts';
 import { MsrpError } from '../../msrp/errors.ts';
 import { fileSource } from '../../msrp/files.ts';
+import { ResumePoint } from '../../msrp/resume-point.ts';
 import { MEDIA_TYPE } from '../../wire/body.ts';
 import { formatFileMetadata } from '../../wire/file-metadata.ts';
 import type { FileSelector } from '../../wire/file-selector.ts';
@@ -101,7 +102,9 @@ export class FileSender {
       to: destination.to.id,
       signal: attempt.signal,
     } as const;
-    const progress = new SavedProgress(this.#context, file);
+    const progress = new ResumePoint(env.clock, SAVE_PROGRESS_MS, (octets) =>
+      this.#saveProgress(file.key, octets),
+    );
     let offset = 0;
     try {
       await this.#calls.place({ ...call, onAnnounced: () => attempt.letOthersPass() }, (media, answer) => {
@@ -122,10 +125,21 @@ export class FileSender {
     } catch (error) {
       const wasDamaged = error instanceof MsrpError && error.status === MSRP_WRONG_HASH;
       if (wasDamaged) progress.advance(0);
-      progress.save();
+      progress.saveNow();
       // After a resume the fault may lie in the part that the peer had kept, so one whole try follows.
       if (wasDamaged && offset === 0) throw Setback.final('The file arrived damaged. Attach it again.');
       throw this.#explained(error, item, destination);
+    } finally {
+      progress.end();
+    }
+  }
+
+  #saveProgress(key: number, transferred: number): void {
+    const { store } = this.#context;
+    try {
+      store.db.relaxedTransaction(() => store.files.update(key, { transferred }));
+    } catch (error) {
+      this.#context.onFault(error);
     }
   }
 
@@ -149,36 +163,6 @@ export class FileSender {
     const { size, hash, path } = file;
     if (size !== undefined && hash && path && existsSync(path)) return { ...file, size, hash, path };
     throw Setback.final(`The queued copy of ${file.name} is gone from the data folder. Attach it again.`);
-  }
-}
-
-/** Keeps the resume point in the store, without a write for every chunk. */
-class SavedProgress {
-  readonly #context: Context;
-  readonly #key: number;
-  #acknowledged: number;
-  #savedAt: number;
-
-  constructor(context: Context, { key, transferred }: OutgoingFile) {
-    this.#context = context;
-    this.#key = key;
-    this.#acknowledged = transferred;
-    this.#savedAt = context.env.clock.elapsed();
-  }
-
-  advance(acknowledged: number): void {
-    this.#acknowledged = acknowledged;
-    if (this.#context.env.clock.elapsed() - this.#savedAt >= SAVE_PROGRESS_MS) this.save();
-  }
-
-  save(): void {
-    const { env, store } = this.#context;
-    this.#savedAt = env.clock.elapsed();
-    try {
-      store.db.relaxedTransaction(() => store.files.update(this.#key, { transferred: this.#acknowledged }));
-    } catch (error) {
-      this.#context.onFault(error);
-    }
   }
 }
 

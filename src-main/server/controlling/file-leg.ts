@@ -1,4 +1,5 @@
 import { MsrpError } from '../../msrp/errors.ts';
+import { ResumePoint } from '../../msrp/resume-point.ts';
 import type { MsrpSession } from '../../msrp/session.ts';
 import type { InviteOutcome, SipResponse, SipSession } from '../../sip/types.ts';
 import { readBodies } from '../../wire/bodies.ts';
@@ -126,23 +127,18 @@ export class FileLeg {
 
   async #send(media: MsrpSession, offset: number, signal: AbortSignal): Promise<void> {
     const { clock } = this.#context.env;
-    let acknowledged: number | undefined;
-    let savedAt = clock.elapsed();
-    const onProgress = (octets: number): void => {
-      acknowledged = offset + octets;
-      if (clock.elapsed() - savedAt < SAVE_PROGRESS_MS) return;
-      savedAt = clock.elapsed();
-      this.#saveProgress(acknowledged);
-    };
+    const progress = new ResumePoint(clock, SAVE_PROGRESS_MS, (octets) => this.#saveProgress(octets));
     try {
       await media.send(this.#options.spool.source(offset), {
         contentType: MEDIA_TYPE.file,
         signal,
-        onProgress,
+        onProgress: (octets) => progress.advance(offset + octets),
       });
     } catch (error) {
-      if (acknowledged !== undefined) this.#saveProgress(acknowledged);
+      progress.saveNow();
       throw error;
+    } finally {
+      progress.end();
     }
   }
 
